@@ -1,0 +1,22 @@
+//! The one interface between the study and whatever computes its tasks.
+
+use contango_protocol::blob::Blob;
+use contango_protocol::task::{Outcome, Task};
+
+/// Why a batch will not finish. The journal keeps what did.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Halted(pub String);
+
+/// Computes tasks, in this process or on a cluster. Calls block, and may come from several threads.
+pub trait Farm: Sync {
+    /// Makes a blob available to every later task that names it among its inputs.
+    fn share(&self, blob: Blob) -> Result<(), Halted>;
+
+    /// The outcomes of `tasks`, in their order. `on_done` hears how many are finished so far.
+    fn run(&self, tasks: Vec<Task>, on_done: &(dyn Fn(usize) + Sync)) -> Result<Vec<Outcome>, Halted>;
+
+    /// Offers tasks that a later `run` may ask for. They are started only on slots that would
+    /// otherwise idle, their failures count for nothing, and the next call replaces those not started.
+    fn speculate(&self, tasks: Vec<Task>);
+}

@@ -1,0 +1,94 @@
+//! A job, read and validated: what the study is asked to do.
+
+use contango_quant::market::Market;
+use contango_quant::products::Trade;
+
+/// The micro model's parameters, in the order of [`Job::micro`].
+pub const MICRO_PARAMETERS: [&str; 7] = ["a", "beta", "chi", "rho", "kappa", "theta", "v0"];
+/// The macro model's parameters, in the order of [`Job::macro_model`].
+pub const MACRO_PARAMETERS: [&str; 5] = ["kappa", "theta", "chi", "rho", "v0"];
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Job {
+    /// Shown at the top of the summary and the report.
+    pub title: Option<String>,
+    /// Shown beside the results; the example says here that its quotes are synthetic.
+    pub note: Option<String>,
+    pub seed: u64,
+    pub market: Market,
+    /// Units of the commodity in one futures lot.
+    pub lot_size: f64,
+    pub micro: [Parameter; 7],
+    pub macro_model: Option<[Parameter; 5]>,
+    pub numerics: Numerics,
+    pub search: SearchBudget,
+    pub products: Vec<Product>,
+    pub risk: Risk,
+    /// What reading the input found worth saying. It goes into `results.json`, so it holds no path.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Parameter {
+    Fixed(f64),
+    /// `min <= start <= max` and `min < max`.
+    Free {
+        start: f64,
+        min: f64,
+        max: f64,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Product {
+    pub name: String,
+    /// In the futures' currency; negative for a trade that the desk has sold.
+    pub notional: Option<f64>,
+    pub trade: Trade,
+}
+
+/// The job's `[numerics]`. `None` leaves the choice to the study.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Numerics {
+    pub calibration_paths: Option<u64>,
+    pub pricing_paths: Option<u64>,
+    pub particles: Option<u32>,
+    pub steps_per_day: Option<u32>,
+    /// How many steps a future takes as one until the index holds it.
+    pub waiting_stride: Option<u32>,
+    /// Add paths until every price has at most this standard error. Excludes `pricing_paths`.
+    pub price_stderr: Option<f64>,
+    /// Add paths until every vega has at most this standard error. Excludes `pricing_paths`.
+    pub vega_stderr: Option<f64>,
+    /// Where adding paths stops.
+    pub max_pricing_paths: Option<u64>,
+}
+
+/// The job's `[search]`. `None` leaves the choice to the study.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct SearchBudget {
+    pub global_evaluations: Option<usize>,
+    /// For all starts together.
+    pub local_evaluations: Option<usize>,
+    /// From how many of the global search's best points a local search starts.
+    pub starts: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Risk {
+    pub compare: bool,
+    pub delta: bool,
+    pub vega: bool,
+    pub vega_bump: VegaBump,
+}
+
+/// How a ladder moves one smile.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum VegaBump {
+    /// Up and down by 0.002, or less where the refit needs it.
+    #[default]
+    Central,
+    /// Up by 0.01, as in the paper.
+    Paper,
+}

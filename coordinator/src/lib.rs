@@ -1,0 +1,13 @@
+//! The `contango` command. This library exists for the binary and its benchmarks and is no stable
+//! interface; programs use the command, its files, or the `contango-quant` crate.
+#![doc(hidden)]
+
+pub mod commands;
+pub mod failure;
+pub mod farm;
+pub mod input;
+pub mod job;
+pub mod output;
+pub mod progress;
+pub mod results;
+pub mod study;

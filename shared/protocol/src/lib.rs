@@ -1,0 +1,6 @@
+//! What coordinators and workers say to each other. Internal to Contango: no stable interface.
+#![doc(hidden)]
+
+pub mod blob;
+pub mod codec;
+pub mod task;

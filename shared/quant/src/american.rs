@@ -1,0 +1,1 @@
+//! The early-exercise value of American options on futures.

@@ -1,0 +1,1 @@
+//! European options under the Heston model, by Fourier integration.

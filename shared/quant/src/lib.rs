@@ -1,0 +1,15 @@
+//! The mathematics of Contango.
+
+pub mod american;
+pub mod black;
+pub mod calendar;
+pub mod contract;
+pub mod discount;
+pub mod estimate;
+pub mod heston;
+pub mod market;
+pub mod parameters;
+pub mod products;
+pub mod roll;
+
+pub use jiff::civil::Date;

@@ -1,0 +1,64 @@
+//! Which futures a rolling index holds.
+
+use std::collections::BTreeMap;
+
+use jiff::ToSpan;
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use crate::calendar::Calendar;
+use crate::contract::Contract;
+
+/// A contract's share of the quantity that the index holds. The shares of one close add up to 1.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Holding {
+    pub contract: Contract,
+    pub share: f64,
+}
+
+/// How an index moves from one contract into the next. The default is the S&P GSCI Crude Oil.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RollRule {
+    /// The business day of the month (from 1) at whose close the first part moves.
+    pub first_day: u8,
+    /// The number of closes (at least 1) over which equal parts of the quantity move.
+    pub days: u8,
+    /// The delivery month (1 to 12) held at the start of January, February, and so on.
+    pub months: [i8; 12],
+    /// Holdings after the close of a date that replace the rule on that date.
+    pub overrides: BTreeMap<Date, Vec<Holding>>,
+}
+
+impl Default for RollRule {
+    fn default() -> Self {
+        let months = [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 1];
+        Self { first_day: 5, days: 5, months, overrides: BTreeMap::new() }
+    }
+}
+
+impl RollRule {
+    /// What the index holds after the close of `day`; no share is zero.
+    pub fn holdings(&self, day: Date, calendar: &Calendar) -> Vec<Holding> {
+        if let Some(holdings) = self.overrides.get(&day) {
+            return holdings.iter().copied().filter(|holding| holding.share != 0.0).collect();
+        }
+        let old = self.held_at_start_of_month(day);
+        let new = self.held_at_start_of_month(day.last_of_month().saturating_add(1.day()));
+        let closes = (calendar.business_day_of_month(day) + 1).saturating_sub(self.first_day.into());
+        let days = usize::from(self.days);
+        if old == new || closes == 0 {
+            vec![Holding { contract: old, share: 1.0 }]
+        } else if closes >= days {
+            vec![Holding { contract: new, share: 1.0 }]
+        } else {
+            vec![
+                Holding { contract: old, share: (days - closes) as f64 / days as f64 },
+                Holding { contract: new, share: closes as f64 / days as f64 },
+            ]
+        }
+    }
+
+    fn held_at_start_of_month(&self, day: Date) -> Contract {
+        Contract::next_in_month(day, self.months[day.month() as usize - 1])
+    }
+}
