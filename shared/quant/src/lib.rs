@@ -7,6 +7,7 @@ pub mod contract;
 pub mod discount;
 pub mod estimate;
 pub mod heston;
+mod kernel;
 pub mod market;
 pub mod parameters;
 pub mod products;

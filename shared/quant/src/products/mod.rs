@@ -1,25 +1,62 @@
-//! Products on the index.
+//! Products on the index. A product declares its dates and reads index levels; it knows no model.
+//!
+//! Levels are fractions of the trade's initial fixing, and cash is per unit of notional. A date that
+//! is no business day moves to the next one. A date on the valuation date is observed at today's
+//! level and paid today; an earlier one is past, and the terms must say what happened on it.
+
+mod athena;
+mod autocallable;
+mod barrier;
+mod european;
+mod lanes;
+pub(crate) mod payoff;
+#[cfg(test)]
+mod tests;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use crate::black::Right;
+pub use self::athena::Athena;
+pub use self::autocallable::{Autocallable, CouponStyle};
+pub use self::barrier::{Barrier, Knock};
+pub use self::european::European;
+pub(crate) use self::lanes::{LANES, Lanes};
+use self::payoff::{Fixings, Ledger, Payoff, Today};
 use crate::market::Market;
 
-/// Every kind of product. The variant's name in lower case is the job file's `type`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Terms {
-    European(European),
+macro_rules! products {
+    ($($product:ident = $name:literal),* $(,)?) => {
+        /// The terms of every kind of product.
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Terms {
+            $(#[serde(rename = $name)] $product($product),)*
+        }
+
+        impl Terms {
+            /// The job file's `type`.
+            pub fn kind(&self) -> &'static str {
+                match self { $(Self::$product(_) => $name,)* }
+            }
+
+            pub(crate) fn payoff(&self) -> &dyn Payoff {
+                match self { $(Self::$product(terms) => terms,)* }
+            }
+
+            /// [`Payoff::pay`] without a virtual call, so that it is compiled for the caller's SIMD level.
+            #[inline(always)]
+            pub(crate) fn pay(&self, fixings: &Fixings, ledger: &mut Ledger) {
+                match self { $(Self::$product(terms) => terms.pay(fixings, ledger),)* }
+            }
+        }
+    };
 }
 
-/// A European option.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct European {
-    pub option: Right,
-    pub strike: f64,
-    pub maturity: Date,
+products! {
+    Autocallable = "autocallable",
+    Athena = "athena",
+    Barrier = "barrier",
+    European = "european",
 }
 
 /// A product with the fixing that its levels are fractions of.
@@ -41,7 +78,37 @@ pub struct TermError {
 impl Trade {
     /// Checks the terms against each other and the market, and returns the last close observed.
     pub fn check(&self, market: &Market) -> Result<Date, TermError> {
-        let Terms::European(terms) = &self.terms;
-        Ok(market.calendar.following(terms.maturity))
+        payoff::positive("initial_level", self.initial_level)?;
+        let today = Today { market, level: market.index_level / self.initial_level };
+        let payoff = self.terms.payoff();
+        payoff.check(&today)?;
+        let key = payoff.last_date_key();
+        let last = self.dates(market).last().copied().unwrap_or(market.valuation_date);
+        if last < market.valuation_date {
+            let cause =
+                format!("the trade ended on {last}, before the valuation date {}", market.valuation_date);
+            return Err(TermError { key, cause });
+        }
+        market.check_index_until(last).map_err(|gap| TermError {
+            key,
+            cause: format!("{last} is beyond the last usable future: {gap}"),
+        })?;
+        Ok(last)
+    }
+
+    /// The observation dates, moved to business days; past ones included.
+    pub fn dates(&self, market: &Market) -> Vec<Date> {
+        self.terms.payoff().dates().into_iter().map(|date| market.calendar.following(date)).collect()
+    }
+
+    /// The levels at which the payoff jumps or bends, as fractions of today's index level.
+    pub fn key_levels(&self, market: &Market) -> Vec<f64> {
+        let scale = self.initial_level / market.index_level;
+        self.terms.payoff().key_levels().into_iter().map(|level| level * scale).collect()
+    }
+
+    /// Whether the trade can end before its last date.
+    pub fn can_end_early(&self) -> bool {
+        self.terms.payoff().can_end_early()
     }
 }

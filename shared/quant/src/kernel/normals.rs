@@ -1,0 +1,86 @@
+//! Normal random numbers for a tile, addressed by what they are for.
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::SplitMix64;
+
+use super::simd::{Simd, vectorised};
+use super::{PAIRS, Tile, maths};
+
+/// Mixes the parts of an address, such as (seed, purpose, block, tile), into one key.
+pub fn key(parts: &[u64]) -> u64 {
+    parts.iter().fold(0, |key, &part| SplitMix64::seed_from_u64(key ^ part).next_u64())
+}
+
+/// One xoshiro128++ generator for each antithetic pair, stored so that they step together.
+#[derive(Clone)]
+#[repr(align(64))]
+pub struct Normals([[u32; PAIRS]; 4]);
+
+/// The two standard normal shocks of one step, for every path of a tile.
+#[derive(Clone)]
+pub struct Shocks {
+    /// Drives the spot.
+    pub spot: Tile,
+    /// Drives the part of the variance that is independent of the spot.
+    pub variance: Tile,
+}
+
+impl Shocks {
+    pub const ZERO: Self = Self { spot: Tile::splat(0.0), variance: Tile::splat(0.0) };
+}
+
+/// How a path's shocks follow from its partner's.
+#[derive(Clone, Copy)]
+pub enum Pairing {
+    /// Both are negated, which cancels the odd part of a payoff.
+    Mirror,
+    /// Only the variance's own shock is: the pair stays close in spot, so its mean variance is a far
+    /// better sample of `E[v | s]`.
+    SameSpot,
+}
+
+impl Normals {
+    pub fn new(key: u64) -> Self {
+        let mut seeder = SplitMix64::seed_from_u64(key);
+        Self(std::array::from_fn(|_| std::array::from_fn(|_| seeder.next_u32())))
+    }
+
+    pub fn draw(&mut self, simd: Simd, pairing: Pairing, shocks: &mut Shocks) {
+        let spot_sign = match pairing {
+            Pairing::Mirror => -1.0,
+            Pairing::SameSpot => 1.0,
+        };
+        box_muller(simd, &mut self.0, spot_sign, &mut shocks.spot, &mut shocks.variance);
+    }
+}
+
+#[inline(always)]
+pub(super) fn xoshiro(state: &mut [u32; 4]) -> u32 {
+    let [a, b, c, d] = *state;
+    let (c, d_mixed) = (c ^ a, d ^ b);
+    *state = [a ^ d_mixed, b ^ c, c ^ (b << 9), d_mixed.rotate_left(11)];
+    a.wrapping_add(d).rotate_left(7).wrapping_add(a)
+}
+
+vectorised! {
+    fn box_muller(states: &mut [[u32; PAIRS]; 4], spot_sign: f32, spot: &mut Tile, variance: &mut Tile) {
+        // Short loops overlap better than one long one. Until the last, the outputs hold scratch.
+        for pair in 0..PAIRS {
+            let mut state = [states[0][pair], states[1][pair], states[2][pair], states[3][pair]];
+            spot[pair] = ((xoshiro(&mut state) >> 1) | 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
+            variance[pair] = f32::from_bits(xoshiro(&mut state));
+            [states[0][pair], states[1][pair], states[2][pair], states[3][pair]] = state;
+        }
+        for pair in 0..PAIRS {
+            spot[pair] = -2.0 * maths::ln(spot[pair]);
+        }
+        for pair in 0..PAIRS {
+            let radius = spot[pair].abs().sqrt();
+            let (x, y) = maths::point_on_circle(variance[pair].to_bits());
+            spot[pair] = radius * x;
+            spot[pair + PAIRS] = radius * x * spot_sign;
+            variance[pair] = radius * y;
+            variance[pair + PAIRS] = -(radius * y);
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! Choosing the instruction set at run time. All of the crate's `unsafe` is here.
+#![allow(unsafe_code)]
+
+use super::table::{CELLS, Cell};
+use super::{TILE, Tile};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Level {
+    /// What every processor of the target has: SSE2 on x86-64, NEON on AArch64.
+    Baseline,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+}
+
+/// An instruction set that this processor has. Every one gives the same results, to the bit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Simd(Level);
+
+impl Simd {
+    /// The level that needs nothing beyond the compilation target.
+    pub const BASELINE: Self = Self(Level::Baseline);
+
+    /// The fastest level of this processor.
+    pub fn detect() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            return Self(Level::Avx2);
+        }
+        Self::BASELINE
+    }
+
+    /// `avx2`, `neon` or `portable`.
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            Level::Baseline if cfg!(all(target_arch = "aarch64", target_feature = "neon")) => "neon",
+            Level::Baseline => "portable",
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => "avx2",
+        }
+    }
+
+    /// Proof that AVX2 is there, for [`vectorised`].
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(crate) fn has_avx2(self) -> bool {
+        self.0 == Level::Avx2
+    }
+
+    /// Reads each path's cell, and spreads the cells' four numbers over four tiles.
+    #[inline(always)]
+    pub(crate) fn gather(self, cells: &[Cell; CELLS], positions: &Tile<u32>, columns: &mut [Tile; 4]) {
+        #[cfg(target_arch = "x86_64")]
+        if self.has_avx2() {
+            // SAFETY: only `detect` makes this level, after finding AVX2.
+            return unsafe { gather_avx2(cells, positions, columns) };
+        }
+        for path in 0..TILE {
+            let cell = cells[positions[path] as usize % CELLS];
+            for (column, value) in columns.iter_mut().zip(cell.0) {
+                column[path] = value;
+            }
+        }
+    }
+}
+
+/// Eight 16-byte loads and a transpose, which is about three times as fast as four `vgatherdps`.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+fn gather_avx2(cells: &[Cell; CELLS], positions: &Tile<u32>, columns: &mut [Tile; 4]) {
+    use std::arch::x86_64::*;
+    for (group, positions) in positions.as_chunks::<8>().0.iter().enumerate() {
+        let cell = |lane: usize| cells[positions[lane] as usize % CELLS].0.as_ptr();
+        // SAFETY: each pointer is to the four floats of a cell.
+        let row = |lane: usize| unsafe { _mm256_loadu2_m128(cell(lane + 4), cell(lane)) };
+        let (low01, high01) = (_mm256_unpacklo_ps(row(0), row(1)), _mm256_unpackhi_ps(row(0), row(1)));
+        let (low23, high23) = (_mm256_unpacklo_ps(row(2), row(3)), _mm256_unpackhi_ps(row(2), row(3)));
+        let transposed = [
+            _mm256_shuffle_ps::<0x44>(low01, low23),
+            _mm256_shuffle_ps::<0xEE>(low01, low23),
+            _mm256_shuffle_ps::<0x44>(high01, high23),
+            _mm256_shuffle_ps::<0xEE>(high01, high23),
+        ];
+        for (column, values) in columns.iter_mut().zip(transposed) {
+            // SAFETY: the slice holds eight floats.
+            unsafe { _mm256_storeu_ps(column[8 * group..8 * group + 8].as_mut_ptr(), values) };
+        }
+    }
+}
+
+/// Defines a function that is compiled once for each level, and takes a [`Simd`] as an extra first
+/// argument. Whatever the body calls in its loops must be `#[inline(always)]`.
+macro_rules! vectorised {
+    ($(#[$meta:meta])* $visibility:vis fn $name:ident($($argument:ident: $type:ty),* $(,)?) $(-> $result:ty)? $body:block) => {
+        $(#[$meta])*
+        #[allow(unsafe_code)]
+        $visibility fn $name(simd: $crate::kernel::simd::Simd, $($argument: $type),*) $(-> $result)? {
+            #[inline(always)]
+            fn body($($argument: $type),*) $(-> $result)? $body
+
+            #[cfg(target_arch = "x86_64")]
+            if simd.has_avx2() {
+                #[target_feature(enable = "avx2")]
+                fn avx2($($argument: $type),*) $(-> $result)? {
+                    body($($argument),*)
+                }
+                // SAFETY: only `Simd::detect` makes this level, after finding AVX2.
+                return unsafe { avx2($($argument),*) };
+            }
+            let _ = simd;
+            body($($argument),*)
+        }
+    };
+}
+pub(crate) use vectorised;

@@ -1,0 +1,101 @@
+//! One step of the normalised spot.
+//!
+//! Half the mean reversion comes before the diffusion and half after, each exact. The diffusion
+//! multiplies the spot by
+//!
+//! ```text
+//! (1 - b) exp(δ (z - δ / 2)),    δ = α + b z,
+//! ```
+//!
+//! the ratio of two normal densities at the shock `z`. That has mean 1 whatever `α` and `b` are, so
+//! every future is an exact martingale and stays positive. `b` is the Milstein term, which gives the
+//! step its skew, and `α` gives it its variance to second order in the step's length.
+
+use super::normals::Shocks;
+use super::simd::{Simd, vectorised};
+use super::table::{Locator, Table};
+use super::variance::VarianceMove;
+use super::{TILE, Tile, maths};
+
+/// The corrections are series in the step's length. Beyond this size they mean nothing, and are cut.
+const LARGEST_CORRECTION: f32 = 0.5;
+/// Keeps a ruined path out of the subnormal numbers, which are slow.
+const SMALLEST_SPOT: f32 = 1e-12;
+
+/// Mean reversion over half a step: `s` becomes `decay s + inflow`.
+#[derive(Clone, Copy, Debug)]
+pub struct HalfReversion {
+    decay: f32,
+    inflow: f32,
+}
+
+impl HalfReversion {
+    pub fn new(a: f64, years: f64) -> Self {
+        let decay = libm::exp(-0.5 * a * years) as f32;
+        Self { decay, inflow: (1.0 - decay).max(SMALLEST_SPOT) }
+    }
+
+    #[inline(always)]
+    fn apply(self, spot: f32) -> f32 {
+        self.decay * spot + self.inflow
+    }
+}
+
+/// Working space for [`advance`].
+pub struct Scratch {
+    cells: Tile<u32>,
+    offsets: Tile,
+    columns: [Tile; 4],
+}
+
+impl Scratch {
+    pub const ZERO: Self =
+        Self { cells: Tile::splat(0), offsets: Tile::splat(0.0), columns: [Tile::splat(0.0); 4] };
+}
+
+pub fn advance(
+    simd: Simd,
+    (reversion, table): (HalfReversion, &Table),
+    (shocks, variance): (&Shocks, &VarianceMove),
+    spot: &mut Tile,
+    scratch: &mut Scratch,
+) {
+    revert_and_locate(simd, reversion, table.locator, spot, &mut scratch.cells, &mut scratch.offsets);
+    simd.gather(&table.cells, &scratch.cells, &mut scratch.columns);
+    diffuse_and_revert(simd, reversion, &shocks.spot, variance, &mut scratch.offsets, &scratch.columns, spot);
+}
+
+vectorised! {
+    fn revert_and_locate(
+        reversion: HalfReversion, locator: Locator, spot: &mut Tile, cells: &mut Tile<u32>, offsets: &mut Tile,
+    ) {
+        for path in 0..TILE {
+            spot[path] = reversion.apply(spot[path]);
+            (cells[path], offsets[path]) = locator.locate(spot[path]);
+        }
+    }
+}
+
+vectorised! {
+    /// `work` comes in as each path's offset in its cell, and carries the exponent between the loops.
+    fn diffuse_and_revert(
+        reversion: HalfReversion, shocks: &Tile, variance: &VarianceMove,
+        work: &mut Tile, columns: &[Tile; 4], spot: &mut Tile,
+    ) {
+        let [centre, rise, slope, convexity] = columns;
+        let cut = |correction| maths::clamp(correction, -LARGEST_CORRECTION, LARGEST_CORRECTION);
+        for path in 0..TILE {
+            let (v, along_spot, z) = (variance.start[path], variance.along_spot[path], shocks[path]);
+            let leverage = centre[path] + work[path] * rise[path];
+            let mean = variance.mean[path] + v * cut(slope[path] * along_spot + v * convexity[path]);
+            let alpha = leverage * (mean.abs().sqrt() + variance.own[path]);
+            let b = cut(0.5 * leverage * (slope[path] * v + along_spot));
+            let delta = alpha + b * z;
+            work[path] = delta * (z - 0.5 * delta);
+            spot[path] *= 1.0 - b;
+        }
+        for path in 0..TILE {
+            spot[path] = reversion.apply(spot[path] * maths::exp(maths::max(work[path], -40.0)));
+        }
+    }
+}
