@@ -2,6 +2,7 @@
 //! interface; programs use the command, its files, or the `contango-quant` crate.
 #![doc(hidden)]
 
+pub mod cli;
 pub mod commands;
 pub mod failure;
 pub mod farm;

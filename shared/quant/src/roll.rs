@@ -58,7 +58,28 @@ impl RollRule {
         }
     }
 
+    /// Checks that every roll from the month of `from` to that of `to` ends within its month.
+    pub fn check_window(&self, calendar: &Calendar, from: Date, to: Date) -> Result<(), ShortMonth> {
+        let last_day = (usize::from(self.first_day) + usize::from(self.days)).saturating_sub(1);
+        for month in from.first_of_month().series(1.month()).take_while(|&month| month <= to) {
+            let business_days = calendar.business_day_of_month(month.last_of_month());
+            if business_days < last_day {
+                return Err(ShortMonth { last_day, month, business_days });
+            }
+        }
+        Ok(())
+    }
+
     fn held_at_start_of_month(&self, day: Date) -> Contract {
         Contract::next_in_month(day, self.months[day.month() as usize - 1])
     }
+}
+
+/// A month that the roll does not fit in.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[error("the roll ends on business day {last_day}, but {} has only {business_days}", month.strftime("%B %Y"))]
+pub struct ShortMonth {
+    last_day: usize,
+    month: Date,
+    business_days: usize,
 }

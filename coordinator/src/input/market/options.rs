@@ -1,0 +1,285 @@
+//! Options on the futures.
+
+use clap::ValueEnum;
+use contango_quant::Date;
+use contango_quant::black::Right;
+use contango_quant::contract::{Contract, option_expiry};
+use contango_quant::market::{Future, FuturesOption, Quote};
+
+use super::option_files::{self, NamedAfter};
+use super::{
+    CONTRACT_NAMES, Context, EXPIRY_NAMES, SETTLEMENT_NAMES, STRIKE_NAMES, VOL_NAMES, beyond_horizon,
+};
+use crate::input::limits;
+use crate::input::table::number::tidy;
+use crate::input::table::source::Source;
+use crate::input::table::{Entry, Field, Table};
+
+pub const FIELDS: [Field; 8] = [
+    Field::required("contract", CONTRACT_NAMES),
+    Field::required("strike", STRIKE_NAMES),
+    Field::optional("expiry", &["optionexpiry optionexpiration optexpiredt", EXPIRY_NAMES]),
+    Field::optional("vol", VOL_NAMES),
+    Field::optional("type", &["callput putcall cp pc optiontype optputcall cpflag", "right option side"]),
+    Field::optional(
+        "premium",
+        &[SETTLEMENT_NAMES, "optionprice price", "mid midprice", "close", "last lastprice pxlast"],
+    ),
+    Field::optional("bid", &["bidprice pxbid"]),
+    Field::optional("ask", &["askprice pxask offer"]),
+];
+
+/// Which columns count where a table quotes an option in several ways.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum QuotedAs {
+    Vol,
+    Premium,
+    BidAsk,
+}
+
+/// The job's `market.futures_options`.
+pub struct OptionSource {
+    pub source: Source,
+    pub quotes: Option<QuotedAs>,
+    pub named_after: Option<NamedAfter>,
+}
+
+/// What tells one quote from another, in the order that quotes are kept in.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+struct Key {
+    expiry: Date,
+    contract: Contract,
+    strike: f64,
+    right: Option<Right>,
+}
+
+/// What the warnings list, over all files.
+#[derive(Default)]
+struct Notes {
+    unquoted: Vec<String>,
+    moved: Vec<String>,
+}
+
+/// Every quote, in canonical order. Without a valid curve, only the cells are checked.
+pub fn read(wanted: &OptionSource, curve: Option<&[Future]>, context: &Context) -> Vec<FuturesOption> {
+    let (problems, errors, name) = (context.problems, context.problems.count(), wanted.source.name());
+    let (mut quotes, mut notes) = (Vec::new(), Notes::default());
+    let files = option_files::list(&wanted.source.path).map_err(|cause| problems.in_file(&name, cause));
+    for path in files.unwrap_or_default() {
+        let mut fields = FIELDS;
+        fields[0].required = path == wanted.source.path && wanted.named_after.is_none();
+        let source = Source { path, ..wanted.source.clone() };
+        let Some(table) = Table::open(&source, &fields, problems) else { continue };
+        if quotes.len() + table.rows().len() > limits::FUTURES_OPTIONS {
+            problems.in_file(
+                &name,
+                format_args!("has more than the limit of {} quotes", limits::FUTURES_OPTIONS),
+            );
+            return Vec::new();
+        }
+        let Some(quoted) = quote_column(&table, &source, wanted.quotes, context) else { continue };
+        let underlying = match curve {
+            Some(curve) if !table.has("contract") => {
+                let named = option_files::underlying(&source, wanted.named_after, curve, context);
+                let Ok(named) = named.map_err(|cause| table.refuse(cause)) else { continue };
+                Some(named)
+            }
+            _ => None,
+        };
+        let rows = rows(&table, &quoted, underlying, curve, context, &mut notes);
+        let field = ["premium", "vol", "bid"].into_iter().find(|field| table.has(field)).unwrap_or("strike");
+        quotes.extend(table.unique(rows, field, |key| describe(key, context)));
+    }
+    quotes.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
+    for [(key, ..), _] in quotes.array_windows().filter(|[one, other]| one.0 == other.0) {
+        problems.in_file(&name, format_args!("{} is in two of the files", describe(key, context)));
+    }
+    if quotes.is_empty() && curve.is_some() && problems.count() == errors {
+        problems.in_file(&name, "has no quote");
+    }
+    problems.warn_of("Options without a quote are left out", notes.unquoted);
+    problems.warn_of("Option expiries that are no business day move to the next", notes.moved);
+    one_vol_a_strike(quotes, curve.unwrap_or_default(), context)
+}
+
+/// Each row's right, where it has one, and quote.
+type Quoted = Vec<(Option<Right>, Entry<Quote>)>;
+
+fn quote_column(
+    table: &Table,
+    source: &Source,
+    choice: Option<QuotedAs>,
+    context: &Context,
+) -> Option<Quoted> {
+    let uses = |way: QuotedAs, fields: &[&str]| {
+        choice.is_none_or(|it| it == way) && fields.iter().all(|it| table.has(it))
+    };
+    let by_vol = uses(QuotedAs::Vol, &["vol"]);
+    let by_premium = uses(QuotedAs::Premium, &["type", "premium"]);
+    let by_spread = uses(QuotedAs::BidAsk, &["type", "bid", "ask"]);
+    if !(by_vol || by_premium || by_spread) {
+        let needs = match choice {
+            None => "a vol column, or type and premium, or type, bid and ask",
+            Some(QuotedAs::Vol) => "a vol column",
+            Some(QuotedAs::Premium) => "type and premium columns",
+            Some(QuotedAs::BidAsk) => "type, bid and ask columns",
+        };
+        let missing = if table.has("type") {
+            "premium"
+        } else if table.has("premium") {
+            "type"
+        } else {
+            "vol"
+        };
+        let how = source.how_to_name(&format!("columns.{missing}"));
+        table.refuse(format_args!("needs {needs}. If a column has another name, {how}"));
+        return None;
+    }
+    let blank = || vec![Entry::Blank; table.rows().len()];
+    let vols = if by_vol { table.ratios("vol", source.dialect.vol_unit) } else { blank() };
+    let amounts = |used: bool, field: &str| if used { table.amounts(field) } else { blank() };
+    let (premiums, bids, asks) =
+        (amounts(by_premium, "premium"), amounts(by_spread, "bid"), amounts(by_spread, "ask"));
+    let rights = table.entries("type", |_, text| match text.to_ascii_lowercase().as_str() {
+        "c" | "call" | "calls" => Ok(Right::Call),
+        "p" | "put" | "puts" => Ok(Right::Put),
+        _ => Err("is neither call nor put".into()),
+    });
+    let quote = |row: usize| {
+        let refuse = |field: &str, cause: String| {
+            table.complain(row, field, cause);
+            Entry::Bad
+        };
+        let premium = |premium: f64, half_spread: f64| {
+            let right = table.need(row, "type", &rights);
+            right.map_or(Entry::Bad, |right| Entry::Value(Quote::Premium { right, premium, half_spread }))
+        };
+        let cells = [("vol", vols[row]), ("premium", premiums[row]), ("bid", bids[row]), ("ask", asks[row])];
+        if let Some((field, _)) =
+            cells.iter().find(|(_, entry)| entry.value().is_some_and(|value| value < 0.0))
+        {
+            return refuse(field, format!("the {field} {} is negative", table.text(row, field)));
+        }
+        match (vols[row].value(), premiums[row].value(), bids[row].value().zip(asks[row].value())) {
+            _ if cells.iter().any(|(_, entry)| *entry == Entry::Bad) => Entry::Bad,
+            (Some(vol), also, spread) => {
+                if also.is_some() || spread.is_some() {
+                    context.problems.warn(
+                        "Options have both a vol and a premium, and the vol is used; market.quotes chooses.",
+                    );
+                }
+                Entry::Value(Quote::Vol(vol))
+            }
+            (None, Some(amount), _) => premium(amount, 0.0),
+            (None, None, Some((bid, ask))) if bid > ask => {
+                refuse("bid", format!("the bid {bid} is above the ask {ask}"))
+            }
+            (None, None, Some((bid, ask))) => premium(tidy(0.5 * (bid + ask)), tidy(0.5 * (ask - bid))),
+            (None, None, None) => Entry::Blank,
+        }
+    };
+    Some(table.rows().map(|row| (rights[row].value(), quote(row))).collect())
+}
+
+/// `underlying` is what the file's name says: its contract, and perhaps its expiry.
+fn rows(
+    table: &Table,
+    quoted: &Quoted,
+    underlying: Option<(Contract, Option<Date>)>,
+    curve: Option<&[Future]>,
+    context: &Context,
+    notes: &mut Notes,
+) -> Vec<(Key, Quote, usize)> {
+    let (strikes, expiries) = (table.amounts("strike"), table.dates("expiry"));
+    let contracts = table.contracts(context.root, |row| expiries[row].value().unwrap_or(context.today));
+    let mut rows = Vec::new();
+    // A fault of a whole smile is reported at its first row.
+    let mut reported = std::collections::BTreeSet::new();
+    for row in table.rows() {
+        let named = underlying.map(|(contract, _)| contract);
+        let contract = if table.has("contract") { table.need(row, "contract", &contracts) } else { named };
+        let (Some(strike), Some(contract), Some(curve)) =
+            (table.need(row, "strike", &strikes), contract, curve)
+        else {
+            continue;
+        };
+        let mut refuse = |field: &str, cause: String| {
+            if reported.insert(cause.clone()) {
+                table.complain(row, field, cause);
+            }
+        };
+        let Some(future) = find(curve, contract) else {
+            refuse(
+                "contract",
+                format!("{} has options, but no price in the futures table", context.code(contract)),
+            );
+            continue;
+        };
+        let expiry = match (expiries[row], underlying) {
+            (Entry::Bad, _) => continue,
+            (Entry::Value(day), _) | (_, Some((_, Some(day)))) => context.following(day, &mut notes.moved),
+            _ => {
+                context.warn_if_not_crude("Option expiries");
+                option_expiry(future.last_trade, context.calendar)
+            }
+        };
+        if expiry > future.last_trade {
+            let (code, last_trade) = (context.code(contract), future.last_trade);
+            refuse(
+                "expiry",
+                format!("options on {code} expire on {expiry}, after its last trade date {last_trade}"),
+            );
+        } else if let Some(cause) = beyond_horizon(context.today, expiry) {
+            refuse("expiry", cause);
+        }
+        let key = Key { expiry, contract, strike, right: quoted[row].0 };
+        match quoted[row].1 {
+            Entry::Value(quote) => rows.push((key, quote, row)),
+            Entry::Blank => notes.unquoted.push(describe(&key, context)),
+            Entry::Bad => {}
+        }
+    }
+    rows
+}
+
+/// A vol has no side: where a call and a put both give one, the out-of-the-money option's counts.
+fn one_vol_a_strike(
+    mut quotes: Vec<(Key, Quote, usize)>,
+    curve: &[Future],
+    context: &Context,
+) -> Vec<FuturesOption> {
+    let mut differing = Vec::new();
+    quotes.dedup_by(|later, kept| {
+        let sideless = Key { right: None, ..kept.0 };
+        let same = sideless == Key { right: None, ..later.0 }
+            && matches!((later.1, kept.1), (Quote::Vol(_), Quote::Vol(_)));
+        if same && later.1 != kept.1 {
+            differing.push(describe(&sideless, context));
+            let side =
+                find(curve, sideless.contract).map(|it| Right::out_of_the_money(it.price, sideless.strike));
+            if later.0.right == side {
+                *kept = *later;
+            }
+        }
+        same
+    });
+    context
+        .problems
+        .warn_of("Call and put have different vols, and the out-of-the-money one is used", differing);
+    let option =
+        |(Key { expiry, contract, strike, .. }, quote, _)| FuturesOption { contract, expiry, strike, quote };
+    quotes.into_iter().map(option).collect()
+}
+
+fn find(curve: &[Future], contract: Contract) -> Option<&Future> {
+    curve.binary_search_by_key(&contract, |future| future.contract).ok().map(|position| &curve[position])
+}
+
+fn describe(key: &Key, context: &Context) -> String {
+    let right = match key.right {
+        Some(Right::Call) => " call",
+        Some(Right::Put) => " put",
+        None => "",
+    };
+    format!("{} {}{right} of {}", context.code(key.contract), key.strike, key.expiry)
+}

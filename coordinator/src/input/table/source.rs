@@ -1,0 +1,84 @@
+//! Where a table is, and what its user has said about how to read it.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use encoding_rs::Encoding;
+
+#[derive(Clone, Debug, Default)]
+pub struct Source {
+    pub path: PathBuf,
+    /// The job key that names the table, such as `market.futures`; `None` on the command line.
+    pub key: Option<String>,
+    pub sheet: Option<String>,
+    /// From our name of a column to the file's.
+    pub columns: BTreeMap<String, String>,
+    pub dialect: Dialect,
+}
+
+/// What settles an ambiguous file. `None` accepts whatever the file makes plain.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Dialect {
+    pub date_order: Option<DateOrder>,
+    pub decimal: Option<DecimalMark>,
+    pub vol_unit: Option<Unit>,
+    pub moneyness_unit: Option<Unit>,
+    pub duplicates: Option<Duplicates>,
+    pub encoding: Option<&'static Encoding>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum DecimalMark {
+    Point,
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Unit {
+    Decimal,
+    Percent,
+}
+
+/// Which of two rows with different values for one thing counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Duplicates {
+    First,
+    Last,
+}
+
+impl Source {
+    pub fn name(&self) -> String {
+        self.path.display().to_string()
+    }
+
+    /// Tells the user how to make the choice `setting`.
+    pub fn how_to_choose<T: ValueEnum>(&self, setting: &str) -> String {
+        let choices = names::<T>();
+        match &self.key {
+            Some(_) => format!("set market.{setting} = \"{}\"", choices.join("\" or \"")),
+            None => format!("pass --{} {}", setting.replace('_', "-"), choices.join(" or ")),
+        }
+    }
+
+    /// Tells the user how to name the `sheet`, or a column as in `columns.price`.
+    pub fn how_to_name(&self, setting: &str) -> String {
+        match (&self.key, setting.strip_prefix("columns.")) {
+            (Some(key), _) => format!("name it with {key} = {{ file = \"…\", {setting} = \"…\" }}"),
+            (None, Some(column)) => format!("head it `{column}`"),
+            (None, None) => format!("name it with --{setting}"),
+        }
+    }
+}
+
+/// How users spell the choices of a setting.
+pub fn names<T: ValueEnum>() -> Vec<String> {
+    let values = T::value_variants().iter().filter_map(T::to_possible_value);
+    values.map(|value| value.get_name().to_owned()).collect()
+}
