@@ -13,6 +13,7 @@ import statistics
 import subprocess
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import nlopt  # type: ignore[import-untyped]
@@ -28,7 +29,7 @@ def sphere(x: Point) -> float:
 
 
 def rosenbrock(x: Point) -> float:
-    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in zip(x, x[1:]))
+    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in pairwise(x))
 
 
 def powell(x: Point) -> float:
