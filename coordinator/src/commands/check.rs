@@ -2,17 +2,127 @@
 
 use std::path::PathBuf;
 
+use contango_quant::discount::Discount;
+use contango_quant::market::{Exercise, Market, Quote};
+
+use super::files::print;
 use crate::failure::Failure;
+use crate::input::arbitrage::{self, Kind, Violation};
 use crate::{input, study};
+
+/// Of each kind, without `--all`.
+const VIOLATIONS_SHOWN: usize = 10;
 
 #[derive(Debug, clap::Args)]
 pub struct CheckArgs {
     /// The job file
     job: PathBuf,
+    /// Replace a job key with a TOML value, such as market.rate=0.02
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Check a run that starts from this earlier output folder
+    #[arg(long, value_name = "DIR")]
+    from: Option<PathBuf>,
+    /// List every arbitrage, not only the largest ten of each kind
+    #[arg(long)]
+    all: bool,
 }
 
 pub fn execute(args: CheckArgs) -> Result<(), Failure> {
-    let job = input::load_job(&args.job, &[])?;
-    println!("{:?} {:?}", study::describe(&job, None)?, job.warnings);
-    Ok(())
+    let job = input::load_job(&args.job, &args.set)?;
+    let earlier = args.from.as_deref().map(input::load_earlier).transpose()?;
+    let shown = if args.all { usize::MAX } else { VIOLATIONS_SHOWN };
+    let heading: String = job.title.iter().chain(&job.note).map(|text| printable(text) + "\n").collect();
+    let sections = [
+        heading,
+        section(&format!("Market of {}", job.market.valuation_date), &market(&job.market)),
+        section(
+            "Arbitrage, beyond rounding and spreads",
+            &violations(&arbitrage::violations(&job.market), shown),
+        ),
+        section("Warnings", &job.warnings),
+    ];
+    // The market comes first, as it may explain why the study refuses the job.
+    print(&sections.into_iter().filter(|text| !text.is_empty()).collect::<Vec<_>>().join("\n"))?;
+    let plan = study::describe(&job, earlier.as_ref())?;
+    print(&format!("\n{}\nThe job is valid.\n", section("A run would", &plan)))
+}
+
+fn section(title: &str, lines: &[String]) -> String {
+    let body: String = lines.iter().map(|line| format!("  {}\n", printable(line))).collect();
+    if lines.is_empty() { body } else { format!("{title}\n{body}") }
+}
+
+/// Keeps a user's text from steering the terminal.
+fn printable(text: &str) -> String {
+    text.trim_end().replace(char::is_control, " ")
+}
+
+fn market(market: &Market) -> Vec<String> {
+    let mut lines = Vec::new();
+    let mut line = |label: &str, text: String| lines.push(format!("{label:<16} {text}"));
+    if let (Some(first), Some(last)) = (market.futures.first(), market.futures.last()) {
+        let [first, last] = [first, last].map(|it| format!("{} at {}", market.code(it.contract), it.price));
+        line("futures", format!("{}, from {first} to {last}", market.futures.len()));
+    }
+    let vols = market.futures_options.iter().filter(|option| matches!(option.quote, Quote::Vol(_))).count();
+    let style = if market.exercise == Exercise::American { "American premiums" } else { "European premiums" };
+    let counts = [(vols, "vols"), (market.futures_options.len() - vols, style)];
+    let counts: Vec<String> =
+        counts.iter().filter(|it| it.0 > 0).map(|(count, what)| format!("{count} {what}")).collect();
+    line(
+        "futures options",
+        counts.join(" and ") + &expiries(market.futures_options.iter().map(|it| it.expiry).collect()),
+    );
+    line(
+        "index options",
+        match market.index_options.len() {
+            0 => "none".into(),
+            count => {
+                format!("{count} vols{}", expiries(market.index_options.iter().map(|it| it.expiry).collect()))
+            }
+        },
+    );
+    let holdings = market.roll.holdings(market.valuation_date, &market.calendar);
+    let holdings: Vec<String> =
+        holdings.iter().map(|it| format!("{:.0}% {}", 100.0 * it.share, market.code(it.contract))).collect();
+    line("index", format!("{}, holding {}", market.index_level, holdings.join(" and ")));
+    line(
+        "discounting",
+        match &market.discount {
+            Discount::Rate(rate) => format!("{:.3}% a year", 100.0 * rate),
+            curve => format!("a curve, {:.3}% to one year", 100.0 * curve.zero_rate(1.0)),
+        },
+    );
+    lines
+}
+
+fn expiries(mut sorted: Vec<contango_quant::Date>) -> String {
+    sorted.dedup();
+    match sorted[..] {
+        [] => String::new(),
+        [only] => format!(" expiring on {only}"),
+        [first, .., last] => format!(" on {} expiries, from {first} to {last}", sorted.len()),
+    }
+}
+
+fn violations(found: &[Violation], shown: usize) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (kind, name, meaning) in [
+        (Kind::Butterfly, "butterfly", "premiums not monotonic and convex in the strike"),
+        (Kind::Calendar, "calendar", "total variance below the previous expiry's at the same moneyness"),
+        (Kind::Parity, "parity", "a call and a put that disagree"),
+        (Kind::Intrinsic, "intrinsic", "premiums below the value of exercise"),
+    ] {
+        let found: Vec<&Violation> = found.iter().filter(|it| it.kind == kind).collect();
+        lines.push(match found.len() {
+            0 => format!("{name:<16} none"),
+            count => format!("{name:<16} {count} ({meaning})"),
+        });
+        lines.extend(found.iter().take(shown).map(|it| format!("  {:>8.3}  {}", it.amount, it.quotes)));
+        if found.len() > shown {
+            lines.push(format!("  {:>8}  and {} smaller; --all lists them", "", found.len() - shown));
+        }
+    }
+    lines
 }

@@ -1,5 +1,11 @@
 //! One module for each command.
 
 pub mod check;
+pub mod example;
+mod files;
+pub mod import;
+pub mod replay;
 pub mod run;
 pub mod status;
+
+pub use self::files::print;

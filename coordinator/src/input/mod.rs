@@ -1,5 +1,7 @@
 //! Reads and validates what users hand in.
 
+pub(crate) mod arbitrage;
+pub(crate) mod cme;
 mod job_file;
 pub(crate) mod limits;
 pub(crate) mod market;

@@ -88,3 +88,58 @@ fn good_friday(year: i16) -> Date {
     let to_sunday = 7 - full_moon.weekday().to_sunday_zero_offset();
     full_moon.saturating_add((to_sunday - 2).days())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn closures(year: i16) -> Vec<(i8, i8)> {
+        let days = date(year, 1, 1).series(1.day()).take_while(|day| day.year() == year);
+        let weekdays = days.filter(|&day| Calendar::Holidays(BTreeSet::new()).is_business_day(day));
+        weekdays
+            .filter(|&day| !Calendar::Nymex.is_business_day(day))
+            .map(|day| (day.month(), day.day()))
+            .collect()
+    }
+
+    #[test]
+    fn weekend_holidays_move_but_new_year_does_not_move_back() {
+        let of_2021 = [(1, 1), (1, 18), (2, 15), (4, 2), (5, 31), (7, 5), (9, 6), (11, 25), (12, 24)];
+        assert_eq!(closures(2021), of_2021);
+        let of_2022 = [(1, 17), (2, 21), (4, 15), (5, 30), (6, 20), (7, 4), (9, 5), (11, 24), (12, 26)];
+        assert_eq!(closures(2022), of_2022);
+        assert_eq!(closures(2023)[0], (1, 2));
+    }
+
+    #[test]
+    fn good_friday_holds_in_the_computus_awkward_years() {
+        for (year, month, day) in [(1954, 4, 16), (1981, 4, 17), (2008, 3, 21), (2038, 4, 23), (2049, 4, 16)]
+        {
+            assert_eq!(good_friday(year), date(year, month, day));
+        }
+    }
+
+    #[test]
+    fn counts_business_days_across_a_long_weekend() {
+        let calendar = Calendar::Nymex;
+        assert_eq!(calendar.following(date(2020, 2, 15)), date(2020, 2, 18));
+        assert_eq!(calendar.following(date(2020, 2, 18)), date(2020, 2, 18));
+        assert_eq!(calendar.business_days_before(date(2020, 2, 18), 1), date(2020, 2, 14));
+        assert_eq!(calendar.business_days_before(date(2020, 2, 17), 0), date(2020, 2, 17));
+        assert_eq!(calendar.business_day_of_month(date(2020, 1, 1)), 0);
+        assert_eq!(calendar.business_day_of_month(date(2020, 1, 8)), 5);
+    }
+
+    #[test]
+    fn a_list_of_holidays_replaces_the_rule() {
+        let calendar = Calendar::Holidays([date(2020, 5, 8)].into());
+        assert!(!calendar.is_business_day(date(2020, 5, 8)));
+        assert!(calendar.is_business_day(date(2020, 5, 25)));
+    }
+
+    #[test]
+    fn a_leap_year_is_longer_than_one() {
+        assert_eq!(years_between(date(2019, 12, 16), date(2020, 12, 16)), 366.0 / 365.0);
+        assert_eq!(years_between(date(2020, 1, 2), date(2020, 1, 1)), -1.0 / 365.0);
+    }
+}

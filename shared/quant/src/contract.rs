@@ -66,3 +66,32 @@ impl fmt::Display for Contract {
         write!(f, "{}{:02}", MONTH_CODES[self.month() as usize - 1], self.year() % 100)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn expiries_follow_the_exchanges_rule() {
+        let calendar = Calendar::Nymex;
+        for (year, month, last_trade, option) in [
+            // The 25th is a business day, a Saturday, Christmas, Memorial Day.
+            (2020, 3, date(2020, 2, 20), date(2020, 2, 14)),
+            (2020, 5, date(2020, 4, 21), date(2020, 4, 16)),
+            (2020, 1, date(2019, 12, 19), date(2019, 12, 16)),
+            (2020, 6, date(2020, 5, 19), date(2020, 5, 14)),
+        ] {
+            assert_eq!(Contract::new(year, month).unwrap().last_trade(&calendar), last_trade);
+            assert_eq!(option_expiry(last_trade, &calendar), option);
+        }
+    }
+
+    #[test]
+    fn contracts_are_named_and_ordered_by_delivery() {
+        let (december, january) = (Contract::new(2008, 12).unwrap(), Contract::new(2009, 1).unwrap());
+        assert_eq!([december.code("CL"), january.code("GC")], ["CLZ08", "GCF09"]);
+        assert!(december < january);
+        assert_eq!(Contract::next_in_month(date(2008, 12, 31), 1), january);
+        assert_eq!([Contract::new(2020, 13), Contract::new(20, 1)], [None, None]);
+    }
+}

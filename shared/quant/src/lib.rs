@@ -13,6 +13,7 @@ mod legendre;
 pub mod market;
 pub mod parameters;
 pub mod products;
+pub mod replay;
 pub mod roll;
 
 pub use jiff::civil::Date;

@@ -83,3 +83,59 @@ pub struct ShortMonth {
     month: Date,
     business_days: usize,
 }
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::date;
+
+    use super::*;
+
+    const GOLD: [i8; 12] = [2, 4, 4, 6, 6, 8, 8, 12, 12, 12, 12, 2];
+
+    fn held(rule: &RollRule, day: Date) -> String {
+        let holdings = rule.holdings(day, &Calendar::Nymex);
+        holdings.iter().map(|it| format!("{} {}", it.share, it.contract)).collect::<Vec<_>>().join(" + ")
+    }
+
+    #[test]
+    fn crude_oil_moves_a_fifth_at_each_of_five_closes() {
+        let rule = RollRule::default();
+        for (day, holdings) in [
+            (5, "1 F20"),
+            (6, "0.8 F20 + 0.2 G20"),
+            (8, "0.8 F20 + 0.2 G20"),
+            (11, "0.2 F20 + 0.8 G20"),
+            (12, "1 G20"),
+            (31, "1 G20"),
+        ] {
+            assert_eq!(held(&rule, date(2019, 12, day)), holdings);
+        }
+    }
+
+    #[test]
+    fn gold_skips_months() {
+        let rule = RollRule { months: GOLD, ..RollRule::default() };
+        assert_eq!(held(&rule, date(2020, 7, 9)), "0.6 Q20 + 0.4 Z20");
+        assert_eq!(held(&rule, date(2020, 9, 9)), "1 Z20");
+        assert_eq!(held(&rule, date(2020, 11, 30)), "1 G21");
+    }
+
+    #[test]
+    fn an_override_holds_for_its_date_alone() {
+        let holding = |month, share| Holding { contract: Contract::new(2020, month).unwrap(), share };
+        let overrides = [(date(2020, 4, 28), vec![holding(6, 0.0), holding(7, 1.0)])].into();
+        let rule = RollRule { overrides, ..RollRule::default() };
+        assert_eq!([held(&rule, date(2020, 4, 28)), held(&rule, date(2020, 4, 29))], ["1 N20", "1 M20"]);
+    }
+
+    #[test]
+    fn a_window_must_fit_the_shortest_month() {
+        let check = |days| {
+            let rule = RollRule { first_day: 15, days, ..RollRule::default() };
+            rule.check_window(&Calendar::Nymex, date(2020, 1, 15), date(2020, 12, 31))
+        };
+        assert_eq!(check(5), Ok(()));
+        let cause = "the roll ends on business day 20, but February 2020 has only 19";
+        assert_eq!(check(6).unwrap_err().to_string(), cause);
+    }
+}

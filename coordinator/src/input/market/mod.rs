@@ -8,6 +8,7 @@ pub mod options;
 pub mod roll;
 
 use contango_quant::Date;
+use contango_quant::black::Right;
 use contango_quant::calendar::Calendar;
 use contango_quant::contract::Contract;
 use jiff::ToSpan;
@@ -66,6 +67,13 @@ impl Context<'_> {
                 "{what} of {root} were not given and follow the rule of NYMEX crude oil; add an expiry column."
             ));
         }
+    }
+}
+
+pub fn right_name(right: Right) -> &'static str {
+    match right {
+        Right::Call => "call",
+        Right::Put => "put",
     }
 }
 

@@ -9,6 +9,7 @@ use contango_quant::market::{Future, FuturesOption, Quote};
 use super::option_files::{self, NamedAfter};
 use super::{
     CONTRACT_NAMES, Context, EXPIRY_NAMES, SETTLEMENT_NAMES, STRIKE_NAMES, VOL_NAMES, beyond_horizon,
+    right_name,
 };
 use crate::input::limits;
 use crate::input::table::number::tidy;
@@ -276,10 +277,6 @@ fn find(curve: &[Future], contract: Contract) -> Option<&Future> {
 }
 
 fn describe(key: &Key, context: &Context) -> String {
-    let right = match key.right {
-        Some(Right::Call) => " call",
-        Some(Right::Put) => " put",
-        None => "",
-    };
+    let right = key.right.map(|right| format!(" {}", right_name(right))).unwrap_or_default();
     format!("{} {}{right} of {}", context.code(key.contract), key.strike, key.expiry)
 }
