@@ -3,4 +3,8 @@
 
 pub mod blob;
 pub mod codec;
+pub mod frame;
+pub mod message;
+pub mod nats;
+pub mod settings;
 pub mod task;

@@ -1,0 +1,7 @@
+//! The farm's use of NATS: how to connect, and what lives on the server.
+
+pub mod connection;
+pub mod names;
+pub mod objects;
+pub mod options;
+pub mod streams;
