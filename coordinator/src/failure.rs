@@ -1,5 +1,9 @@
 //! How a command fails.
 
+use contango_protocol::nats::connection::ConnectFailure;
+use contango_protocol::settings::SettingsError;
+
+use crate::journal::JournalError;
 use crate::study::StudyError;
 
 #[derive(Debug, thiserror::Error)]
@@ -25,6 +29,30 @@ impl From<StudyError> for Failure {
         match error {
             StudyError::Input(cause) => Self::Input(cause),
             StudyError::Halted(cause) => Self::Other(cause.to_string()),
+        }
+    }
+}
+
+impl From<SettingsError> for Failure {
+    fn from(error: SettingsError) -> Self {
+        Self::Input(error.0)
+    }
+}
+
+impl From<ConnectFailure> for Failure {
+    fn from(failure: ConnectFailure) -> Self {
+        match failure {
+            ConnectFailure::Refused(cause) => Self::Input(cause),
+            ConnectFailure::Unreachable(cause) => Self::Other(cause),
+        }
+    }
+}
+
+impl From<JournalError> for Failure {
+    fn from(error: JournalError) -> Self {
+        match error {
+            JournalError::OtherFormat { .. } => Self::Input(error.to_string()),
+            JournalError::Storage { .. } => Self::Other(error.to_string()),
         }
     }
 }

@@ -8,6 +8,12 @@ use contango_protocol::task::{Outcome, Task};
 #[error("{0}")]
 pub struct Halted(pub String);
 
+impl Halted {
+    pub(crate) fn stopped() -> Self {
+        Self("the run was stopped".into())
+    }
+}
+
 /// Computes tasks, in this process or on a cluster. Calls block, and may come from several threads.
 pub trait Farm: Sync {
     /// Makes a blob available to every later task that names it among its inputs.

@@ -4,10 +4,14 @@
 
 pub mod cli;
 pub mod commands;
+pub mod dispatch;
 pub mod failure;
 pub mod farm;
+mod folder;
 pub mod input;
 pub mod job;
+pub mod journal;
+pub mod metrics;
 pub mod output;
 pub mod progress;
 pub mod results;

@@ -1,5 +1,9 @@
 //! What the end-to-end tests share: finding and running the binaries, and small jobs to run.
 
+pub mod http;
+pub mod nats;
+pub mod process;
+
 use std::ffi::OsStr;
 use std::fs;
 use std::io::Write;

@@ -3,3 +3,7 @@
 
 pub mod cache;
 pub mod compute;
+pub mod daemon;
+pub mod engine;
+mod pool;
+pub mod service;

@@ -1,0 +1,121 @@
+//! Everything between the study's [`Farm`] and the workers.
+//!
+//! A batch goes to the journal's actor, which answers what it has and passes the rest to dispatch.
+//! Dispatch feeds a queue, in this process or on NATS, and sends each answer back through the journal.
+
+mod dispatch_actor;
+pub(crate) mod dispatcher;
+mod journal_actor;
+mod local_queue;
+mod nats_listener;
+mod nats_queue;
+mod queue;
+pub(crate) mod roster;
+mod roster_actor;
+mod runtime;
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::time::Instant;
+
+use contango_protocol::blob::Blob;
+use contango_protocol::codec::MAX_VALUE_BYTES;
+use contango_protocol::message::TaskId;
+use contango_protocol::nats::options::NatsOptions;
+use contango_protocol::task::{Outcome, Task};
+use contango_worker::engine::Engine;
+
+use self::dispatch_actor::ToDispatch;
+use self::journal_actor::ToJournal;
+use self::runtime::{Mailboxes, Runtime};
+use crate::failure::Failure;
+use crate::farm::{Farm, Halted};
+use crate::journal::{Batch, Journal};
+use crate::metrics::FarmMetrics;
+use crate::progress::Progress;
+
+pub const DEFAULT_MAX_ATTEMPTS: usize = 5;
+
+pub enum Workers {
+    InProcess(Engine),
+    Nats(Box<NatsOptions>),
+}
+
+pub struct FarmSetup {
+    pub journal: Journal,
+    pub workers: Workers,
+    pub max_attempts: usize,
+    /// The run's name and progress, for `contango status`.
+    pub name: String,
+    pub progress: Progress,
+    pub metrics: FarmMetrics,
+}
+
+/// The [`Farm`] of a run.
+pub struct RunningFarm {
+    mailboxes: Mailboxes,
+    runtime: Mutex<Option<Runtime>>,
+    started: Instant,
+}
+
+impl RunningFarm {
+    /// Returns once the queue is ready, which needs no worker.
+    pub fn start(setup: FarmSetup) -> Result<Self, Failure> {
+        let (runtime, mailboxes) = Runtime::start(setup)?;
+        Ok(Self { mailboxes, runtime: Mutex::new(Some(runtime)), started: Instant::now() })
+    }
+
+    /// Halts every batch, cleans up the queue and closes the journal. Tasks in flight are abandoned.
+    pub fn stop(&self, study_finished: bool) {
+        if let Some(runtime) = self.runtime.lock().unwrap_or_else(PoisonError::into_inner).take() {
+            runtime.stop(study_finished);
+        }
+    }
+
+    /// Begins the journal's record of a call, from which a run can be replayed.
+    fn batch(&self, tasks: Vec<Task>, speculative: bool) -> (Batch, Vec<(TaskId, Arc<Task>)>) {
+        static THREADS: AtomicU32 = AtomicU32::new(0);
+        thread_local!(static THREAD: u32 = THREADS.fetch_add(1, Ordering::Relaxed));
+        let named: Vec<_> = tasks.into_iter().map(|task| (TaskId::of(&task), Arc::new(task))).collect();
+        let (thread, asked) = (THREAD.with(|thread| *thread), self.started.elapsed());
+        let tasks = named.iter().map(|(id, _)| *id).collect();
+        (Batch { thread, speculative, asked, answered: asked, tasks }, named)
+    }
+}
+
+impl Drop for RunningFarm {
+    fn drop(&mut self) {
+        self.stop(false);
+    }
+}
+
+impl Farm for RunningFarm {
+    fn share(&self, blob: Blob) -> Result<(), Halted> {
+        if blob.bytes().len() > MAX_VALUE_BYTES {
+            let (size, limit) = (blob.bytes().len() >> 20, MAX_VALUE_BYTES >> 20);
+            return Err(Halted(format!("an input of {size} MiB is over the limit of {limit} MiB")));
+        }
+        self.mailboxes.dispatch.do_send(ToDispatch::Share(blob));
+        Ok(())
+    }
+
+    fn run(&self, tasks: Vec<Task>, on_done: &(dyn Fn(usize) + Sync)) -> Result<Vec<Outcome>, Halted> {
+        let mut outcomes: Vec<Option<Outcome>> = vec![None; tasks.len()];
+        let (batch, tasks) = self.batch(tasks, false);
+        let (reply, replies) = mpsc::channel();
+        self.mailboxes.journal.do_send(ToJournal::Ask(tasks, reply));
+        for done in 1..=outcomes.len() {
+            let (position, outcome) = replies.recv().map_err(|_| Halted::stopped())??;
+            outcomes[position] = Some(outcome);
+            on_done(done);
+        }
+        self.mailboxes.journal.do_send(ToJournal::Log(Batch { answered: self.started.elapsed(), ..batch }));
+        Ok(outcomes.into_iter().flatten().collect())
+    }
+
+    fn speculate(&self, tasks: Vec<Task>) {
+        let (batch, tasks) = self.batch(tasks, true);
+        self.mailboxes.journal.do_send(ToJournal::Offer(tasks));
+        self.mailboxes.journal.do_send(ToJournal::Log(batch));
+    }
+}

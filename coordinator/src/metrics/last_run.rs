@@ -1,0 +1,111 @@
+//! How a run ended, for a node exporter's textfile collector or a Pushgateway.
+//!
+//! Every run replaces `contango_last_run_*`. Only one that succeeds replaces `contango_last_success_*`.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use contango_protocol::settings::{Settings, SettingsError};
+use contango_worker::service::instruments::Instruments;
+use jiff::Timestamp;
+
+use super::TaskCounts;
+use super::live::{FitGauges, unix_seconds};
+use crate::folder::replace_file;
+use crate::progress::Snapshot;
+
+const SUCCESS_PREFIX: &str = "contango_last_success";
+const PUSH_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub struct Ending {
+    pub started: Timestamp,
+    pub ended: Timestamp,
+    pub exit_code: u8,
+    pub tasks: TaskCounts,
+    pub progress: Snapshot,
+}
+
+impl Ending {
+    fn render(&self, name: &str) -> String {
+        let add = Instruments::for_run(name);
+        let (started, ended, succeeded) =
+            (unix_seconds(self.started), unix_seconds(self.ended), self.exit_code == 0);
+        add.gauge("contango_last_run_success", "1 if the last run wrote its results").set(succeeded.into());
+        add.gauge("contango_last_run_exit_code", "0 done, 2 bad input, 1 any other failure")
+            .set(self.exit_code.into());
+        add.gauge("contango_last_run_timestamp_seconds", "When the last run ended").set(ended);
+        add.gauge("contango_last_run_duration_seconds", "How long the last run took").set(ended - started);
+        let tasks =
+            add.gauges("contango_last_run_tasks", "The last run's task counts, as in run.json", &["state"]);
+        let TaskCounts { requested, done, from_journal, retried, failed, speculated } = self.tasks;
+        for (state, count) in [
+            ("requested", requested),
+            ("done", done),
+            ("from_journal", from_journal),
+            ("retried", retried),
+            ("failed", failed),
+            ("speculated", speculated),
+        ] {
+            tasks.with_label_values(&[state]).set(count as f64);
+        }
+        if succeeded {
+            add.gauge(&format!("{SUCCESS_PREFIX}_timestamp_seconds"), "When a run last succeeded").set(ended);
+            FitGauges::new(&add, SUCCESS_PREFIX).set(&self.progress);
+        }
+        add.render()
+    }
+}
+
+pub struct Destinations {
+    textfile: Option<PathBuf>,
+    /// It may hold a password, so it is never shown.
+    pushgateway: Option<String>,
+}
+
+impl Destinations {
+    pub fn from_settings(settings: &Settings) -> Result<Self, SettingsError> {
+        let pushgateway = settings.text("pushgateway").map(|url| url.trim_end_matches('/').to_owned());
+        let is_web = |url: &str| {
+            url.parse::<ureq::http::Uri>().is_ok_and(|uri| matches!(uri.scheme_str(), Some("http" | "https")))
+        };
+        if pushgateway.as_deref().is_some_and(|url| !is_web(url)) {
+            return Err(settings.error("pushgateway", "expected a URL such as http://host:9091"));
+        }
+        Ok(Self { textfile: settings.path("metrics_file"), pushgateway })
+    }
+
+    /// A destination that fails is logged, and does not fail the run.
+    pub fn publish(&self, name: &str, ending: &Ending) {
+        let (text, succeeded) = (ending.render(name), ending.exit_code == 0);
+        if let Some(path) = &self.textfile
+            && let Err(error) = write_textfile(path, &text, succeeded)
+        {
+            tracing::warn!("cannot write the metrics file {}: {error}", path.display());
+        }
+        if let Some(url) = &self.pushgateway
+            && let Err(error) = push(&format!("{url}/metrics/job/contango/run/{name}"), &text, succeeded)
+        {
+            tracing::warn!("cannot push metrics to the Pushgateway: {error}");
+        }
+    }
+}
+
+fn write_textfile(path: &Path, text: &str, succeeded: bool) -> std::io::Result<()> {
+    let earlier = if succeeded { String::new() } else { std::fs::read_to_string(path).unwrap_or_default() };
+    let of_last_success = |line: &&str| {
+        line.trim_start_matches("# HELP ").trim_start_matches("# TYPE ").starts_with(SUCCESS_PREFIX)
+    };
+    let lines = text.lines().chain(earlier.lines().filter(of_last_success));
+    replace_file(path, lines.flat_map(|line| [line, "\n"]).collect::<String>().as_bytes())
+}
+
+/// PUT replaces the whole group; POST leaves the metrics that it does not name.
+fn push(url: &str, text: &str, succeeded: bool) -> Result<(), String> {
+    let request = if succeeded { ureq::put(url) } else { ureq::post(url) };
+    let request = request.config().timeout_global(Some(PUSH_TIMEOUT)).build();
+    match request.content_type(prometheus::TEXT_FORMAT).send(text) {
+        Ok(_) => Ok(()),
+        Err(ureq::Error::BadUri(_)) => Err("its URL cannot be used".into()),
+        Err(error) => Err(error.to_string()),
+    }
+}

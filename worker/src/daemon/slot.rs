@@ -1,0 +1,153 @@
+//! One slot's life: take an order, compute it, report, and take the next.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use async_nats::jetstream::AckKind;
+use bytes::Bytes;
+use contango_protocol::frame::{self, FrameError};
+use contango_protocol::message::{Event, JobId, Order, Report, TaskId};
+use contango_protocol::nats::streams::MAX_MESSAGE_BYTES;
+use contango_protocol::nats::{names, objects};
+use tokio::sync::oneshot;
+use tokio::time::{sleep, timeout};
+
+use super::heartbeat::{SlotState, ToHeartbeat};
+use super::metrics::Mishap;
+use super::pull::Puller;
+use super::{Mode, Workshop};
+
+/// A sick worker fails fast, and without this rest would use up every attempt of a task by itself.
+const REST_AFTER_FAILURE: Duration = Duration::from_secs(1);
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
+const MAX_CAUSE_CHARS: usize = 2000;
+
+pub async fn serve(workshop: Rc<Workshop>, index: usize) {
+    let mut puller = Puller::new(workshop.connection.clone());
+    let enter = |state| workshop.heartbeat.do_send(ToHeartbeat::Slot(index, state));
+    loop {
+        enter(SlotState::waiting());
+        let message = tokio::select! {
+            biased;
+            () = workshop.reaches(Mode::Finishing) => break,
+            message = puller.next(&workshop.roll_called) => message,
+        };
+        let Some(receipt) = message.reply else { continue };
+        let (acknowledgement, rest) = match frame::open::<Order>(&message.payload) {
+            Ok(order) => {
+                let task = TaskId::of(&order.task);
+                enter(SlotState::Busy { job: order.job, task, receipt: receipt.clone() });
+                let answered = workshop.fulfil(task, order).await;
+                // The coordinator decides what is tried again.
+                (if answered { AckKind::Ack } else { AckKind::Term }, !answered)
+            }
+            Err(error) => {
+                tracing::warn!(worker = %workshop.id, subject = %message.subject, "refused a task: {error}");
+                workshop.metrics.count_mishap(match error {
+                    FrameError::OtherVersion(_) => Mishap::OtherVersion,
+                    FrameError::Corrupt(_) => Mishap::Corrupt,
+                });
+                (AckKind::Term, false)
+            }
+        };
+        workshop.connection.client.publish(receipt, acknowledgement.into()).await.ok();
+        if rest {
+            enter(SlotState::Resting);
+            timeout(REST_AFTER_FAILURE, workshop.reaches(Mode::Finishing)).await.ok();
+        }
+    }
+    enter(SlotState::Resting);
+    puller.close().await;
+}
+
+impl Workshop {
+    /// Returns whether the task was answered.
+    async fn fulfil(&self, task: TaskId, order: Order) -> bool {
+        let (job, attempt, kind, worker) = (order.job, order.attempt, order.task.kind(), &self.id);
+        let report = |event| Report { task, attempt, worker: worker.clone(), event };
+        // If the task kills this process, the coordinator must already know who had it.
+        self.send(job, frame::seal(&report(Event::Started))).await;
+        timeout(FLUSH_TIMEOUT, self.connection.client.flush()).await.ok();
+        tracing::debug!(%job, %task, %worker, kind, attempt, "task started");
+
+        let answer = async {
+            let answer = report(self.compute(order).await?);
+            self.pack(job, answer).await
+        };
+        let answer = tokio::select! {
+            answer = answer => answer,
+            () = self.reaches(Mode::HandingBack) => Err(Event::HandedBack),
+        };
+        let answered = answer.is_ok();
+        match &answer {
+            Ok(_) => tracing::debug!(%job, %task, %worker, kind, "task done"),
+            Err(Event::Failed(cause)) => {
+                tracing::warn!(%job, %task, %worker, kind, cause, "a task failed");
+                self.metrics.count_mishap(Mishap::Failed);
+            }
+            Err(_) => {
+                tracing::info!(%job, %task, %worker, kind, "handed a task back");
+                self.metrics.count_mishap(Mishap::HandedBack);
+            }
+        }
+        self.send(job, answer.unwrap_or_else(|event| frame::seal(&report(event)))).await;
+        answered
+    }
+
+    /// A `Done`, or the event that says why not.
+    async fn compute(&self, Order { job, task, .. }: Order) -> Result<Event, Event> {
+        let mut inputs = Vec::new();
+        for id in task.inputs() {
+            // The coordinator stores a missing input again, if it is still there to care.
+            let input =
+                self.persist(async || self.inputs.get(job, id).await, "an input cannot be fetched").await?;
+            inputs.push(input.ok_or(Event::HandedBack)?);
+        }
+        let (end, ended) = oneshot::channel();
+        let kind = task.kind();
+        self.engine.submit(task, inputs, || {}, |event| drop(end.send(event)));
+        match ended.await.unwrap_or(Event::HandedBack) {
+            Event::Done(answer) => {
+                self.metrics.count_done(kind, &answer);
+                Ok(Event::Done(answer))
+            }
+            Event::Failed(cause) => Err(Event::Failed(cause.chars().take(MAX_CAUSE_CHARS).collect())),
+            other => Err(other),
+        }
+    }
+
+    /// The message for a `Done` report: the report itself, or word that it is in the object store.
+    async fn pack(&self, job: JobId, report: Report) -> Result<Bytes, Event> {
+        let sealed = frame::seal(&report);
+        if sealed.len() <= MAX_MESSAGE_BYTES.min(self.connection.client.max_payload()) {
+            return Ok(sealed);
+        }
+        let name = names::outcome_object(job, &report);
+        let store = async || objects::put(&self.connection, names::OUTCOME_BUCKET, &name, &sealed).await;
+        self.persist(store, "its answer cannot be stored").await?;
+        Ok(frame::seal(&Report { event: Event::Stored, ..report }))
+    }
+
+    /// Tries three times while connected, so that a server's restart is not held against the task.
+    async fn persist<T>(&self, action: impl AsyncFn() -> Result<T, String>, what: &str) -> Result<T, Event> {
+        let mut connected = self.connection.connected.clone();
+        let mut tries_left = 3;
+        loop {
+            connected.wait_for(|connected| *connected).await.ok();
+            match action().await {
+                Ok(value) => return Ok(value),
+                Err(_) if connected.has_changed().unwrap_or(false) => {}
+                Err(cause) if tries_left == 1 => return Err(Event::Failed(format!("{what}: {cause}"))),
+                Err(_) => tries_left -= 1,
+            }
+            sleep(REST_AFTER_FAILURE).await;
+        }
+    }
+
+    /// While disconnected, the client keeps the report for later. If it is lost, the task is sent again.
+    async fn send(&self, job: JobId, report: Bytes) {
+        if let Err(error) = self.connection.client.publish(names::reports(job), report).await {
+            tracing::warn!(%job, worker = %self.id, "cannot report: {error}");
+        }
+    }
+}

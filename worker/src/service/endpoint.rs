@@ -1,0 +1,56 @@
+//! `/metrics`, `/healthz` and `/readyz`.
+
+use std::io;
+use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
+use std::sync::Arc;
+
+use axum::Router;
+use axum::http::{StatusCode, header};
+use axum::routing::get;
+
+pub trait Observed: Send + Sync + 'static {
+    /// The metrics, in Prometheus's text format.
+    fn render(&self) -> String;
+
+    /// Whether the program can do its work now.
+    fn is_ready(&self) -> bool;
+}
+
+/// Reads `HOST:PORT`, or `:PORT` for every interface.
+pub fn parse_address(text: &str) -> Option<SocketAddr> {
+    let host = if text.starts_with(':') { "0.0.0.0" } else { "" };
+    format!("{host}{text}").to_socket_addrs().ok()?.next()
+}
+
+/// Serves on a thread of its own until the process ends.
+pub fn serve(address: SocketAddr, observed: Arc<dyn Observed>) -> Result<(), String> {
+    let address =
+        start(address, observed).map_err(|error| format!("cannot serve metrics at {address}: {error}"))?;
+    tracing::info!(%address, "serving metrics");
+    Ok(())
+}
+
+fn start(address: SocketAddr, observed: Arc<dyn Observed>) -> io::Result<SocketAddr> {
+    let listener = TcpListener::bind(address)?;
+    listener.set_nonblocking(true)?;
+    let address = listener.local_addr()?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let for_metrics = observed.clone();
+    let metrics = async move || ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], for_metrics.render());
+    let ready = async move || {
+        if observed.is_ready() {
+            (StatusCode::OK, "ready\n")
+        } else {
+            (StatusCode::SERVICE_UNAVAILABLE, "not ready\n")
+        }
+    };
+    let routes = Router::new()
+        .route("/metrics", get(metrics))
+        .route("/healthz", get("ok\n"))
+        .route("/readyz", get(ready));
+    std::thread::Builder::new()
+        .name("metrics".into())
+        .spawn(move || runtime.block_on(async { axum::serve(listener, routes).await }))?;
+    Ok(address)
+}
