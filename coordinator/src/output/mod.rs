@@ -1,28 +1,49 @@
 //! Turns findings into what users read.
 
+mod csv_tables;
+mod digest;
+mod format;
+mod progress_display;
+mod report;
+mod summary;
+mod table;
+#[cfg(test)]
+mod tests;
+
+pub use self::progress_display::ProgressDisplay;
+pub use self::summary::summary;
 use crate::job::Job;
-use crate::progress::Progress;
 use crate::results::{Findings, Results};
 
 /// The output folder's files as `(name, content)`: `results.json`, the CSV tables and `report.html`.
-pub fn files(_job: &Job, findings: &Findings, _earlier: Option<&Results>) -> Vec<(&'static str, Vec<u8>)> {
-    vec![("results.json", serde_json::to_vec_pretty(&findings.results).unwrap_or_default())]
+pub fn files(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Vec<(&'static str, Vec<u8>)> {
+    let mut json = serde_json::to_vec_pretty(&findings.results).expect("every key of the results is text");
+    json.push(b'\n');
+    let mut files = vec![("results.json", json)];
+    files.extend(csv_tables::all(findings));
+    files.push(("report.html", report::render(&job.market, findings, earlier).into_bytes()));
+    files
 }
 
 /// Every name that [`files`] can return, so that an earlier run's leftovers can be removed.
-pub const FILE_NAMES: &[&str] = &["results.json"];
-
-/// The text for standard output.
-pub fn summary(_results: &Results) -> String {
-    String::new()
-}
-
-/// Shows progress on standard error until it is dropped.
-pub struct ProgressDisplay;
-
-impl ProgressDisplay {
-    /// With `as_logs`, or when not on a terminal, it writes plain lines through `tracing`.
-    pub fn start(_progress: Progress, _as_logs: bool) -> Self {
-        Self
-    }
-}
+pub const FILE_NAMES: &[&str] = &[
+    "results.json",
+    "futures_used.csv",
+    "parameters.csv",
+    "search.csv",
+    "futures_fit.csv",
+    "index_fit.csv",
+    "local_vol.csv",
+    "macro_local_vol.csv",
+    "leverage.csv",
+    "valuations.csv",
+    "gaps.csv",
+    "deltas.csv",
+    "vegas.csv",
+    "endings.csv",
+    "book_valuations.csv",
+    "book_deltas.csv",
+    "book_vegas.csv",
+    "warnings.csv",
+    "report.html",
+];

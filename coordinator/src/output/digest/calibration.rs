@@ -1,0 +1,89 @@
+//! The parameters, and how closely the models fit.
+
+use super::{Model, models};
+use crate::output::format::{self, BP};
+use crate::output::table::{Cell, Table, Tone};
+use crate::results::{Bound, FuturesFit, Identification, IndexFit, ModelFit, Results};
+
+/// How far a model's vols are from their targets.
+#[derive(Clone, Copy, Debug)]
+pub struct Errors {
+    pub quotes: usize,
+    /// Those that entered the fit and have a model vol.
+    pub fitted: usize,
+    pub missed: Option<usize>,
+    /// The mean and the worst absolute error in bp, if any quote was fitted.
+    pub mean: Option<f64>,
+    pub worst: Option<f64>,
+}
+
+impl Errors {
+    pub fn of_futures<'a>(rows: impl IntoIterator<Item = &'a FuturesFit> + Clone) -> Self {
+        let missed = rows.clone().into_iter().filter(|row| row.used && row.reason.is_some()).count();
+        let error = |row: &FuturesFit| Some(row.model_vol.filter(|_| row.used)? - row.market_vol?);
+        Self { missed: Some(missed), ..Self::of(rows.into_iter().map(error).collect()) }
+    }
+
+    pub fn of_index<'a>(rows: impl IntoIterator<Item = &'a IndexFit>) -> Self {
+        Self::of(rows.into_iter().map(|row| Some(row.model_vol? - row.market_vol?)).collect())
+    }
+
+    fn of(errors: Vec<Option<f64>>) -> Self {
+        let sizes: Vec<f64> = errors.iter().flatten().map(|error| BP * error.abs()).collect();
+        let mean = (!sizes.is_empty()).then(|| sizes.iter().sum::<f64>() / sizes.len() as f64);
+        let worst = sizes.iter().copied().reduce(f64::max);
+        Self { quotes: errors.len(), fitted: sizes.len(), missed: None, mean, worst }
+    }
+}
+
+/// Adds the columns of `errors` to a table that names its rows.
+pub fn with_errors(table: Table, errors: &[Errors]) -> Table {
+    table
+        .figures("quotes", errors, |e| Some(Cell::count(e.quotes)))
+        .figures("fitted", errors, |e| Some(Cell::count(e.fitted)))
+        .figures("of which missed", errors, |e| e.missed.filter(|&missed| missed > 0).map(Cell::count))
+        .figures("mean error", errors, |e| Some(Cell::number(e.mean?, 2)))
+        .figures("worst error", errors, |e| Some(Cell::number(e.worst?, 2)))
+}
+
+pub fn fits(results: &Results) -> Option<Table> {
+    let mut rows = vec![("Futures options", Errors::of_futures(&results.micro.futures_fit))];
+    rows.extend(models(results).map(|(model, fit)| {
+        (model.pick("Index options", "Macro against micro"), Errors::of_index(&fit.index_fit))
+    }));
+    let (names, errors): (Vec<_>, Vec<_>) = rows.into_iter().filter(|(_, errors)| errors.quotes > 0).unzip();
+    let table =
+        Table::new("Fit", "Errors are in bp of vol.").words("", &names, |name| Some(Cell::text(name)));
+    with_errors(table, &errors).if_filled()
+}
+
+pub fn parameters(model: Model, fit: &ModelFit) -> Table {
+    let note = match &fit.search {
+        Some(search) => format!(
+            "The search took {} and ended at a loss of {} bp.",
+            format::count(search.evaluations, "evaluation"),
+            format::fixed(BP * search.loss, 1)
+        ),
+        None => "Taken as given, with no search.".into(),
+    };
+    let names = model.parameters();
+    let searched = |name: &str| fit.identification.iter().find(|row| row.name == name);
+    let range = |row: &Identification| format!("{} to {}", format::plain(row.min), format::plain(row.max));
+    let fixed = || (!fit.identification.is_empty()).then(|| Cell::text("fixed"));
+    Table::new(format!("{} model", model.title()), note)
+        .words("parameter", names, |name| Some(Cell::text(name)))
+        .figures("value", names, |&name| Some(Cell::number(*fit.parameters.get(name)?, 4)))
+        .figures("uncertainty", names, |name| Some(Cell::number(searched(name)?.uncertainty, 4)))
+        .words("range", names, |name| Some(Cell::text(range(searched(name)?))))
+        .words("status", names, |name| searched(name).map(status).or_else(fixed))
+}
+
+/// Whether the quotes pin a parameter down, and whether it sits on a bound.
+pub fn status(row: &Identification) -> Cell {
+    let pinned = if row.pinned { "pinned" } else { "not pinned" };
+    match row.on_bound {
+        Some(Bound::Min) => Cell::text(format!("{pinned}, on its lower bound")).toned(Tone::Doubtful),
+        Some(Bound::Max) => Cell::text(format!("{pinned}, on its upper bound")).toned(Tone::Doubtful),
+        None => Cell::text(pinned).toned(if row.pinned { Tone::Good } else { Tone::Doubtful }),
+    }
+}

@@ -1,0 +1,66 @@
+//! The tables that the summary and the report share.
+
+pub mod calibration;
+pub mod ladders;
+pub mod trades;
+
+use super::format;
+use crate::job::{MACRO_PARAMETERS, MICRO_PARAMETERS};
+use crate::results::{Book, ModelFit, ProductResult, Results, Valuation};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Model {
+    Micro,
+    Macro,
+}
+
+impl Model {
+    pub const BOTH: [Self; 2] = [Self::Micro, Self::Macro];
+
+    pub fn name(self) -> &'static str {
+        self.pick("micro", "macro")
+    }
+
+    pub fn title(self) -> &'static str {
+        self.pick("Micro", "Macro")
+    }
+
+    /// The parameters' names, in the job file's order.
+    pub fn parameters(self) -> &'static [&'static str] {
+        self.pick(&MICRO_PARAMETERS[..], &MACRO_PARAMETERS[..])
+    }
+
+    pub fn of_product(self, product: &ProductResult) -> Option<&Valuation> {
+        self.pick(Some(&product.micro), product.macro_model.as_ref())
+    }
+
+    pub fn of_book(self, book: &Book) -> Option<&Valuation> {
+        self.pick(Some(&book.micro), book.macro_model.as_ref())
+    }
+
+    pub fn of_results(self, results: &Results) -> Option<&ModelFit> {
+        self.pick(Some(&results.micro), results.macro_model.as_ref())
+    }
+
+    pub fn pick<T>(self, micro: T, macro_model: T) -> T {
+        match self {
+            Self::Micro => micro,
+            Self::Macro => macro_model,
+        }
+    }
+}
+
+/// The models that the job fitted.
+pub fn models(results: &Results) -> impl Iterator<Item = (Model, &ModelFit)> {
+    Model::BOTH.into_iter().filter_map(|model| Some((model, model.of_results(results)?)))
+}
+
+/// The date, the index level and the number of paths.
+pub fn setting(results: &Results) -> String {
+    let mut text = format!("Valued on {}", results.valuation_date);
+    if let Some(paths) = results.pricing_paths {
+        let (level, paths) = (format::plain(results.index_level), format::fixed(paths as f64, 0));
+        text += &format!(", index at {level}, {paths} paths. ± is the 95% interval");
+    }
+    text + "."
+}
