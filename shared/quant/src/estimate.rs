@@ -14,4 +14,41 @@ impl Estimate {
     pub fn half_width(self) -> f64 {
         1.96 * self.stderr
     }
+
+    /// The mean of independent blocks of equal size; at least two.
+    ///
+    /// The spread of a few dozen blocks is itself uncertain, so the error is widened by Student's
+    /// factor (4% for 32 blocks), which keeps `± 1.96 stderr` a 95% interval.
+    pub fn from_blocks(means: impl IntoIterator<Item = f64, IntoIter: Clone>) -> Self {
+        let means = means.into_iter();
+        let count = means.clone().count() as f64;
+        let value = means.clone().sum::<f64>() / count;
+        let squares: f64 = means.map(|mean| (mean - value) * (mean - value)).sum();
+        Self { value, stderr: student_factor(count - 1.0) * (squares / (count * (count - 1.0))).sqrt() }
+    }
+
+    /// The ratio of two means taken on the same blocks, or `None` if the denominator's is zero.
+    pub fn ratio(numerators: &[f64], denominators: &[f64]) -> Option<Self> {
+        let denominator = denominators.iter().sum::<f64>() / denominators.len() as f64;
+        let value = numerators.iter().sum::<f64>() / numerators.len() as f64 / denominator;
+        let residuals =
+            numerators.iter().zip(denominators).map(|(above, below)| (above - value * below) / denominator);
+        value.is_finite().then(|| Self { value, stderr: Self::from_blocks(residuals).stderr })
+    }
+
+    /// The figure times a constant.
+    pub fn scaled(self, factor: f64) -> Self {
+        // Adding zero turns -0 into 0.
+        Self { value: self.value * factor + 0.0, stderr: self.stderr * factor.abs() }
+    }
+
+    /// The same figure with an independent error added.
+    pub fn widened(self, stderr: f64) -> Self {
+        Self { value: self.value, stderr: (self.stderr * self.stderr + stderr * stderr).sqrt() }
+    }
+}
+
+/// Student's 97.5% point over the normal's, by its expansion in the degrees of freedom.
+fn student_factor(degrees: f64) -> f64 {
+    1.0 + (1.2104 + (1.4401 + 1.3040 / degrees) / degrees) / degrees
 }

@@ -21,3 +21,27 @@ pub struct Dynamics {
     pub beta: f64,
     pub variance: Variance,
 }
+
+impl Dynamics {
+    /// The macro model with this variance.
+    pub fn of_index(variance: Variance) -> Self {
+        Self { a: 0.0, beta: 0.0, variance }
+    }
+
+    /// Says what is wrong if the parameters describe no model.
+    pub fn check(&self) -> Result<(), &'static str> {
+        let Variance { kappa, theta, chi, rho, v0 } = self.variance;
+        if ![self.a, self.beta, kappa, theta, chi, v0]
+            .iter()
+            .all(|value| (0.0..f64::INFINITY).contains(value))
+        {
+            Err("a, beta, kappa, theta, chi and v0 must be finite and not negative")
+        } else if !(-1.0..=1.0).contains(&rho) {
+            Err("rho must lie between -1 and 1")
+        } else if v0 == 0.0 && kappa * theta == 0.0 {
+            Err("the variance is zero for ever when v0 is 0 and so is kappa or theta")
+        } else {
+            Ok(())
+        }
+    }
+}

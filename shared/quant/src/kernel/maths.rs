@@ -54,3 +54,32 @@ pub fn point_on_circle(bits: u32) -> (f32, f32) {
     let cos = f32::from_bits(cos.to_bits() ^ (bits << 31));
     if bits & 2 == 0 { (cos, sin) } else { (sin, cos) }
 }
+
+/// The normal quantile of `p` from 2⁻²⁴ to 1 - 2⁻²⁴, to a relative 2e-6. With `r² = -ln(4 p (1 - p))`,
+/// the quantile over `r` is nearly constant; the polynomial is a least-squares fit of it.
+#[inline(always)]
+pub fn inverse_normal(p: f32) -> f32 {
+    const FIT: [f32; 11] = [
+        1.302_262_3,
+        0.074_804_956,
+        -0.006_856_626_5,
+        -0.030_670_253,
+        0.018_205_393,
+        0.011_575_82,
+        -0.013_756_894,
+        -0.004_559_278,
+        0.007_499_966_4,
+        0.000_975_688_2,
+        -0.001_913_986,
+    ];
+    let x = 2.0 * p - 1.0;
+    // Near the median the logarithm would cancel, so its series takes over.
+    let series = x * x * (1.0 + x * x * (0.5 + x * x * (1.0 / 3.0 + x * x * 0.25)));
+    let r = if x * x < 0.04 { series } else { -ln(4.0 * p * (1.0 - p)) }.sqrt();
+    let t = 0.5 * r - 1.0;
+    let mut ratio = 0.0;
+    for coefficient in FIT.iter().rev() {
+        ratio = ratio * t + coefficient;
+    }
+    (r * ratio).copysign(x)
+}

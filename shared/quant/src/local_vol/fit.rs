@@ -1,0 +1,92 @@
+//! Fitting the surface, expiry by expiry.
+
+use serde::{Deserialize, Serialize};
+
+use super::dupire::{Grid, GridShape};
+use super::least_squares::{HIGHEST_VOL, LOWEST_VOL, Problem, Trial};
+use super::{LocalVol, Slice, Smile, Target};
+
+/// Nodes closer than this in `ln k` are one node.
+const CLOSEST_NODES: f64 = 1e-4;
+/// How many times the noise of a smile is estimated again.
+const NOISE_ROUNDS: usize = 2;
+
+/// A local volatility, with what it was fitted to and what it gives there.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Fit {
+    pub local_vol: LocalVol,
+    pub smiles: Vec<Smile>,
+    /// The model's vol at each target of each smile; `None` where it does not reach the strike.
+    pub vols: Vec<Vec<Option<f64>>>,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FitError {
+    #[error("no quote lies within the reach of the model at a = {0}")]
+    NothingToFit(f64),
+}
+
+impl Fit {
+    /// Fits smiles of increasing expiry under mean reversion `a`. Exact targets are matched where
+    /// some `L` can match them; otherwise, and for rounded ones, the fit is close and smooth.
+    pub fn new(a: f64, smiles: &[Smile]) -> Result<Self, FitError> {
+        let deviations = smiles.iter().map(Smile::deviation);
+        let widest = smiles
+            .iter()
+            .flat_map(|smile| smile.targets.iter().map(|target| target.vol * smile.years.sqrt()));
+        let shape = GridShape::new(deviations.fold(f64::MAX, f64::min), widest.fold(0.0, f64::max));
+        let grid = Grid::new(shape, a);
+        let (mut calls, mut now) = (grid.payoff(), 0.0);
+        let (mut slices, mut vols) = (Vec::new(), Vec::new());
+        for smile in smiles {
+            if let Some(guess) = first_guess(&grid, a, smile) {
+                let flat = Slice { vols: vec![1.0; guess.nodes.len()], ..guess.clone() };
+                let fitted = fit_slice(Problem::new(&grid, a, (&calls, now), smile, &flat), guess);
+                (calls, now) = (fitted.calls, smile.years);
+                slices.push(fitted.slice);
+            }
+            vols.push(model_vols(&grid, &calls, smile));
+        }
+        if slices.is_empty() {
+            return Err(FitError::NothingToFit(a));
+        }
+        Ok(Self { local_vol: LocalVol { a, grid: shape, slices }, smiles: smiles.to_vec(), vols })
+    }
+}
+
+pub(super) fn model_vols(grid: &Grid, calls: &[f64], smile: &Smile) -> Vec<Option<f64>> {
+    smile.targets.iter().map(|target| grid.implied_vol(calls, smile.years, target.strike)).collect()
+}
+
+/// Where the misses exceed the tolerances, the quotes are noisier than they claim, and chasing them
+/// would make `L` ragged. The tolerances are then widened to the misses.
+fn fit_slice(mut problem: Problem, guess: Slice) -> Trial {
+    let mut fitted = problem.solve(guess.clone());
+    for _ in 0..NOISE_ROUNDS {
+        let mean_miss = fitted.misses.abs().mean();
+        if mean_miss <= 1.0 {
+            break;
+        }
+        problem.noise *= mean_miss;
+        fitted = problem.solve(guess.clone());
+    }
+    fitted
+}
+
+/// The nodes, each with a local vol of twice the implied skew. `None` if no target is on the grid.
+fn first_guess(grid: &Grid, a: f64, smile: &Smile) -> Option<Slice> {
+    let on_grid = |target: &&Target| grid.reader(target.strike.level(a)).is_some();
+    let smile =
+        Smile { years: smile.years, targets: smile.targets.iter().filter(on_grid).copied().collect() };
+    let central = smile.central_vol();
+    let node = |target: &Target| {
+        let vol = target.vol * (target.vol / central).clamp(0.5, 1.5) / target.strike.damping(a);
+        (target.strike.level(a), vol.clamp(LOWEST_VOL, HIGHEST_VOL))
+    };
+    let mut nodes: Vec<(f64, f64)> = smile.node_targets().iter().map(node).collect();
+    nodes.sort_by(|x, y| x.0.total_cmp(&y.0));
+    nodes.dedup_by(|right, left| right.0 < left.0 * (1.0 + CLOSEST_NODES));
+    let (nodes, vols): (Vec<f64>, _) = nodes.into_iter().unzip();
+    (!nodes.is_empty()).then_some(Slice { until: smile.years, nodes, vols })
+}

@@ -1,0 +1,216 @@
+//! A whole book on one set of paths, in every scenario.
+
+use serde::{Deserialize, Serialize};
+
+use super::index::{Index, Scenario};
+use super::{Simulation, SimulationError};
+use crate::kernel::simd::vectorised;
+use crate::kernel::{TILE, Tile, maths};
+use crate::market::Market;
+use crate::products::payoff::{Fixings, Ledger, Observation, TradeDate};
+use crate::products::{LANES, Lanes, Terms, Trade};
+
+const GROUPS: usize = TILE / LANES;
+/// A future's price moves by this share of the index's daily deviation: far inside the narrowest
+/// trigger's ramp, and far outside single precision.
+const DELTA_BUMP: f64 = 0.03;
+
+/// One block's means for a book. Lists by trade are in the book's order, per unit of notional.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct BookMeans {
+    /// Under the base model, with triggers as written.
+    pub prices: Vec<f64>,
+    /// For each trade that can end early, the chance of ending on each of its dates; else empty.
+    pub endings: Vec<Vec<f64>>,
+    /// For each model after the base, its price less the base's, both with smoothed triggers.
+    pub changes: Vec<Vec<f64>>,
+    /// For each factor, `F ∂V/∂F` with smoothed triggers; empty unless asked for.
+    pub deltas: Vec<Vec<f64>>,
+}
+
+/// A trade with its dates looked up.
+struct Booked<'a> {
+    terms: &'a Terms,
+    dates: Vec<TradeDate>,
+    first_live: usize,
+    today: f64,
+    last_close: usize,
+    /// Where its endings lie among all trades'.
+    endings: std::ops::Range<usize>,
+}
+
+/// What one scenario remembers of a tile: the observed closes only.
+#[derive(Clone)]
+struct Record {
+    lowest: Tile,
+    highest: Tile,
+    /// By group of lanes, then by slot. Slot 0 is today.
+    observations: Vec<Observation>,
+}
+
+impl Simulation<'_> {
+    /// Prices trades that [`Trade::check`] has passed and that end within the schedule.
+    pub fn book(
+        &self,
+        market: &Market,
+        trades: &[Trade],
+        deltas: bool,
+    ) -> Result<BookMeans, SimulationError> {
+        let mut observed = vec![0];
+        observed.extend(
+            trades.iter().flat_map(|trade| trade.dates(market)).map(|date| self.schedule.close(date)),
+        );
+        observed.sort_unstable();
+        observed.dedup();
+        let booked = self.look_up(market, trades, &observed);
+        let extremes = trades.iter().any(|trade| trade.terms.payoff().watches_every_close());
+
+        let models = self.leverages.len();
+        let mut scenarios = self.model_scenarios();
+        let bump = (DELTA_BUMP * self.deviation(0, 1)).min(0.002);
+        for (factor, future) in self.schedule.factors.iter().enumerate().filter(|_| deltas) {
+            let scenario =
+                |scale| Scenario { model: 0, scaled: Some((factor, scale)), branch: future.bought };
+            scenarios.extend([1.0 + bump, 1.0 - bump].map(scenario));
+        }
+
+        // One row for the price, one for each other scenario's change, then the endings.
+        let (count, rows) = (trades.len(), scenarios.len());
+        let bridge = self.bridge(&observed);
+        let means =
+            self.average(rows * count + booked.last().map_or(0, |last| last.endings.end), |tiles, sums| {
+                let mut index = Index::new(self, &bridge, &scenarios);
+                let observations = vec![Observation::TODAY; GROUPS * observed.len()];
+                let mut records =
+                    vec![Record { lowest: Tile::splat(0.0), highest: Tile::splat(0.0), observations }; rows];
+                let mut endings =
+                    vec![Lanes::ZERO; booked.iter().map(|trade| trade.dates.len()).max().unwrap_or(0)];
+                for tile in tiles {
+                    (records[0].lowest, records[0].highest) = (Tile::splat(f32::MAX), Tile::splat(0.0));
+                    index.run(tile, |close, index| {
+                        self.record(&scenarios, (close, &observed, extremes), index, &mut records)
+                    });
+                    let (sums, ending_sums) = sums.split_at_mut(rows * count);
+                    for (i, trade) in booked.iter().enumerate() {
+                        let endings = &mut endings[..trade.endings.len()];
+                        sums[i] += value(self.simd, trade, &records[0].observations, false, endings).sum();
+                        for (sum, ending) in ending_sums[trade.endings.clone()].iter_mut().zip(endings) {
+                            *sum += std::mem::replace(ending, Lanes::ZERO).sum();
+                        }
+                        let mut base = None;
+                        for row in (1..rows).filter(|&row| scenarios[row].branch < trade.last_close) {
+                            let smoothed = |record: &Record| {
+                                value(self.simd, trade, &record.observations, true, &mut [])
+                            };
+                            let base = *base.get_or_insert_with(|| smoothed(&records[0]));
+                            sums[row * count + i] += (smoothed(&records[row]) - base).sum();
+                        }
+                    }
+                }
+            })?;
+
+        let row = |row: usize| &means[row * count..(row + 1) * count];
+        let delta = |up: usize| {
+            row(up).iter().zip(row(up + 1)).map(|(up, down)| (up - down) / (2.0 * bump)).collect()
+        };
+        Ok(BookMeans {
+            prices: row(0).to_vec(),
+            endings: booked
+                .iter()
+                .map(|trade| means[rows * count..][trade.endings.clone()].to_vec())
+                .collect(),
+            changes: (1..models).map(|model| row(model).to_vec()).collect(),
+            deltas: (models..rows).step_by(2).map(delta).collect(),
+        })
+    }
+
+    /// About the deviation of the log of the index between two closes.
+    fn deviation(&self, from: usize, to: usize) -> f64 {
+        self.base.variance(self.schedule.years(from), self.schedule.years(to), 1.0).sqrt()
+    }
+
+    fn look_up<'a>(&self, market: &Market, trades: &'a [Trade], observed: &[usize]) -> Vec<Booked<'a>> {
+        let mut endings = 0;
+        let book = |trade: &'a Trade| {
+            let days = trade.dates(market);
+            let closes: Vec<usize> = days.iter().map(|&date| self.schedule.close(date)).collect();
+            let date = |(i, &close): (usize, &usize)| {
+                let since = self.deviation(if i == 0 { 0 } else { closes[i - 1] }, close);
+                TradeDate {
+                    slot: observed.partition_point(|&other| other < close),
+                    discount: market.discount.factor(self.schedule.years(close)),
+                    deviation: closes
+                        .get(i + 1)
+                        .map_or(since, |&next| since.min(self.deviation(close, next))),
+                    daily_deviation: self.deviation(0, close) / (close.max(1) as f64).sqrt(),
+                }
+            };
+            let first = endings;
+            endings += if trade.can_end_early() { days.len() } else { 0 };
+            Booked {
+                terms: &trade.terms,
+                dates: closes.iter().enumerate().map(date).collect(),
+                first_live: days.partition_point(|&date| date < market.valuation_date),
+                today: market.index_level / trade.initial_level,
+                last_close: closes.last().copied().unwrap_or(0),
+                endings: first..endings,
+            }
+        };
+        trades.iter().map(book).collect()
+    }
+
+    fn record(
+        &self,
+        scenarios: &[Scenario],
+        (close, observed, extremes): (usize, &[usize], bool),
+        index: &Index,
+        records: &mut [Record],
+    ) {
+        let (base, others) = records.split_at_mut(1);
+        for (record, _) in
+            others.iter_mut().zip(&scenarios[1..]).filter(|(_, scenario)| scenario.branch + 1 == close)
+        {
+            (record.lowest, record.highest) = (base[0].lowest, base[0].highest);
+            record.observations.copy_from_slice(&base[0].observations);
+        }
+        let slot = observed.binary_search(&close).ok();
+        for ((record, scenario), level) in records.iter_mut().zip(scenarios).zip(&index.levels) {
+            if scenario.branch >= close {
+                continue;
+            }
+            if extremes {
+                widen(self.simd, level, &mut record.lowest, &mut record.highest);
+            }
+            let Some(slot) = slot else { continue };
+            for group in 0..GROUPS {
+                let lanes = |tile: &Tile| Lanes(tile.as_chunks().0[group]);
+                record.observations[group * observed.len() + slot] = Observation {
+                    level: lanes(level),
+                    lowest: lanes(&record.lowest),
+                    highest: lanes(&record.highest),
+                };
+            }
+        }
+    }
+}
+
+vectorised! {
+    fn widen(level: &Tile, lowest: &mut Tile, highest: &mut Tile) {
+        for path in 0..TILE {
+            lowest[path] = maths::min(level[path], lowest[path]);
+            highest[path] = maths::max(level[path], highest[path]);
+        }
+    }
+}
+
+vectorised! {
+    /// What the trade pays on the tile, discounted, summed over the groups of lanes.
+    fn value(trade: &Booked, observations: &[Observation], smooth: bool, endings: &mut [Lanes]) -> Lanes {
+        let Booked { terms, ref dates, first_live, today, .. } = *trade;
+        let mut ledger = Ledger { dates, value: Lanes::ZERO, endings };
+        for observations in observations.chunks(observations.len() / GROUPS) {
+            terms.pay(&Fixings { observations, dates, first_live, today, smooth }, &mut ledger);
+        }
+        ledger.value
+    }
+}

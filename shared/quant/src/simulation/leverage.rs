@@ -1,0 +1,210 @@
+//! The leverage `L / √E[v | s]`, by the particle method of Guyon and Henry-Labordère.
+//!
+//! Every future has the same law, so one factor serves them all. Bumped local vols are calibrated in
+//! step with the base: they share its random numbers and variances, and its past up to the bump.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::regression::Bins;
+use super::schedule::Schedule;
+use crate::kernel::normals::{self, Normals, Pairing, Shocks};
+use crate::kernel::simd::Simd;
+use crate::kernel::spot::{self, HalfReversion, Scratch};
+use crate::kernel::table::{Axis, CELLS, NODES, Profile, Table};
+use crate::kernel::variance::{self, VarianceMove, VarianceStep, mean_decay};
+use crate::kernel::{TILE, Tile};
+use crate::local_vol::LocalVol;
+use crate::parameters::Variance;
+
+/// The tables reach this many deviations either way; the leverage is flat beyond.
+const REACH: f64 = 5.0;
+/// `E[v | s]` is taken as at least this share of `E[v]`. It gets there only outside the cloud, or
+/// where `|ρ|` is near 1 and the variance has died.
+const SMALLEST_RATIO: f64 = 0.03;
+/// The drift of `E[v | s]` is measured over at most this many steps.
+const DRIFT_STEPS: usize = 8;
+
+/// One model's leverage, frozen.
+#[derive(Clone, Default)]
+pub(super) struct Leverage {
+    /// Until this close, it is the base model's.
+    pub branch: usize,
+    pub steps: Vec<Arc<Table>>,
+    pub strides: Vec<Arc<Table>>,
+}
+
+/// What all models share about one step.
+pub(super) struct Frame {
+    from: f64,
+    to: f64,
+    pub axis: Axis,
+    /// The deviation of `ln s` over the step, at the money.
+    deviation: f64,
+    /// `E[v]`, averaged over the step.
+    mean_variance: f64,
+}
+
+/// One model's particles, and what it remembers of its recent steps.
+#[derive(Clone)]
+struct Cloud {
+    spots: Vec<Tile>,
+    bins: Bins,
+    /// `E[v | s] / E[v]` at the start of the latest steps, oldest first.
+    ratios: VecDeque<Profile>,
+    /// The squared leverage of each step of the current stride.
+    squares: Vec<Profile>,
+    leverage: Leverage,
+}
+
+pub(super) fn frames(schedule: &Schedule, variance: &Variance, base: &LocalVol) -> Vec<Frame> {
+    let (mut below, mut above) = (0.0_f64, 0.0_f64);
+    let frame = |pair: &[f64]| {
+        let (from, to) = (pair[0], pair[1]);
+        // A path to an end of the axis meets, on average, the vol of somewhere on the way.
+        below += base.variance(from, to, libm::exp(-0.5 * REACH * below.sqrt()));
+        above += base.variance(from, to, libm::exp(0.5 * REACH * above.sqrt()));
+        let axis = Axis::spanning(-(REACH * below.sqrt()).min(12.0), (REACH * above.sqrt()).min(6.0));
+        let Variance { kappa, theta, v0, .. } = *variance;
+        let mean_variance = theta + (v0 - theta) * libm::exp(-kappa * from) * mean_decay(kappa * (to - from));
+        Frame { from, to, axis, deviation: base.variance(from, to, 1.0).sqrt(), mean_variance }
+    };
+    schedule.times.windows(2).map(frame).collect()
+}
+
+/// The leverage of each local vol; the first is the base.
+pub(super) fn calibrate(
+    simd: Simd,
+    (schedule, frames): (&Schedule, &[Frame]),
+    variance: &Variance,
+    local_vols: &[LocalVol],
+    (key, particles): (u64, usize),
+) -> Vec<Leverage> {
+    let (base, tiles) = (&local_vols[0], particles.div_ceil(TILE));
+    let branch = |local_vol: &LocalVol| {
+        let same_steps = schedule.times.partition_point(|&time| time <= local_vol.same_until(base)) - 1;
+        same_steps.min(schedule.steps() - 1) / schedule.steps_per_day
+    };
+    let branches: Vec<usize> = local_vols.iter().map(branch).collect();
+    let mut clouds: Vec<Option<Cloud>> = vec![None; local_vols.len()];
+    clouds[0] = Some(Cloud::new(tiles, first_ratio(&frames[0], variance)));
+    let mut variances = vec![Tile::splat(variance.v0 as f32); tiles];
+    let mut normals = Normals::new(normals::key(&[key]));
+    let (mut shocks, mut moved, mut scratch) = (Shocks::ZERO, VarianceMove::ZERO, Scratch::ZERO);
+    let mut strides = schedule.strides.iter().peekable();
+
+    for (step, frame) in frames.iter().enumerate() {
+        for model in (1..clouds.len()).filter(|&model| branches[model] * schedule.steps_per_day == step) {
+            clouds[model] = clouds[0].clone();
+            clouds[model].iter_mut().for_each(|cloud| cloud.leverage.branch = branches[model]);
+        }
+        let in_stride = strides.peek().is_some();
+        let ending_stride = strides.next_if(|stride| stride.end == step + 1);
+        for (cloud, local_vol) in clouds.iter_mut().zip(local_vols) {
+            let Some(cloud) = cloud else { continue };
+            let squares = cloud.squares(&frames[..=step], local_vol);
+            cloud.leverage.steps.push(table(&frame.axis, &squares, frame.deviation));
+            cloud.squares.extend(in_stride.then_some(squares));
+            if let Some(stride) = ending_stride {
+                cloud.close_stride(&frames[stride.clone()]);
+            }
+        }
+        let Some(next) = frames.get(step + 1) else { break };
+
+        let years = frame.to - frame.from;
+        let (reversion, variance_step) =
+            (HalfReversion::new(base.a(), years), VarianceStep::new(variance, years));
+        let locator = next.axis.locator();
+        for (tile, variances) in variances.iter_mut().enumerate() {
+            normals.draw(simd, Pairing::SameSpot, &mut shocks);
+            variance::advance(simd, &variance_step, &shocks, variances, &mut moved);
+            for Cloud { spots, bins, leverage, .. } in clouds.iter_mut().flatten() {
+                spot::advance(
+                    simd,
+                    (reversion, &leverage.steps[step]),
+                    (&shocks, &moved),
+                    &mut spots[tile],
+                    &mut scratch,
+                );
+                bins.add(simd, locator, &spots[tile], variances);
+            }
+        }
+        clouds.iter_mut().flatten().for_each(Cloud::regress);
+    }
+    clouds.into_iter().flatten().map(|cloud| cloud.leverage).collect()
+}
+
+/// All particles start at one point, so the first step takes the short-time limit of `E[v | s] / E[v]`.
+fn first_ratio(frame: &Frame, variance: &Variance) -> Profile {
+    let vol_per_log_spot = 0.5 * variance.rho * variance.chi * frame.to.sqrt() / frame.deviation;
+    std::array::from_fn(|node| {
+        let relative_move = vol_per_log_spot * libm::log(frame.axis.spot(node)) / frame.mean_variance.sqrt();
+        let root = 1.0 + relative_move.clamp(-0.5, 0.5);
+        root * root
+    })
+}
+
+fn table(axis: &Axis, squares: &Profile, deviation: f64) -> Arc<Table> {
+    // Three-point Gauss-Hermite nodes for where a path is halfway through the step.
+    let reach = axis.cells_across(1.5_f64.sqrt() * deviation).round().clamp(1.0, CELLS as f64 / 4.0);
+    Arc::new(Table::new(axis, squares, reach as usize))
+}
+
+impl Cloud {
+    fn new(tiles: usize, first_ratio: Profile) -> Self {
+        Self {
+            spots: vec![Tile::splat(1.0); tiles],
+            bins: Bins::EMPTY,
+            ratios: VecDeque::from([first_ratio]),
+            squares: Vec::new(),
+            leverage: Leverage::default(),
+        }
+    }
+
+    fn regress(&mut self) {
+        if self.ratios.len() > DRIFT_STEPS {
+            self.ratios.pop_front();
+        }
+        self.ratios.push_back(self.bins.take_ratio());
+    }
+
+    /// `∫ L² dt / E[v | s]` over the last of `frames`. The particles give `E[v | s]` at the start of
+    /// the step; its recent drift carries it to the middle, which makes the scheme second order.
+    fn squares(&self, frames: &[Frame], local_vol: &LocalVol) -> Profile {
+        let (step, newest) = (frames.len() - 1, self.ratios.len() - 1);
+        let (frame, mut ratio) = (&frames[step], self.ratios[newest]);
+        let lag = (step / 3).min(DRIFT_STEPS);
+        if lag > 0 {
+            let earlier = &frames[step - lag];
+            let weight = 0.5 * (frame.to - frame.from) / (frame.from - earlier.from);
+            let before = earlier.axis.resample(&self.ratios[newest - lag], &frame.axis);
+            for (ratio, before) in ratio.iter_mut().zip(before) {
+                *ratio += weight * (*ratio - before);
+            }
+        }
+        let spots: Profile = std::array::from_fn(|node| frame.axis.spot(node));
+        let mut squares = [0.0; NODES];
+        for (slice, years) in local_vol.slices_between(frame.from, frame.to) {
+            for (square, vol) in squares.iter_mut().zip(slice.vols_at(&spots)) {
+                *square += vol * vol * years;
+            }
+        }
+        std::array::from_fn(|node| squares[node] / (frame.mean_variance * ratio[node].max(SMALLEST_RATIO)))
+    }
+
+    /// Adds up the stride's steps into the one table that a waiting future reads.
+    fn close_stride(&mut self, frames: &[Frame]) {
+        let last = &frames[frames.len() - 1];
+        let sum = |term: fn(&Frame) -> f64| frames.iter().map(term).sum::<f64>();
+        let mean_variance =
+            sum(|frame| frame.mean_variance * (frame.to - frame.from)) / (last.to - frames[0].from);
+        let mut total = [0.0; NODES];
+        for (frame, squares) in frames.iter().zip(self.squares.drain(..)) {
+            for (total, square) in total.iter_mut().zip(frame.axis.resample(&squares, &last.axis)) {
+                *total += square * frame.mean_variance / mean_variance;
+            }
+        }
+        let deviation = sum(|frame| frame.deviation * frame.deviation).sqrt();
+        self.leverage.strides.push(table(&last.axis, &total, deviation));
+    }
+}

@@ -1,0 +1,150 @@
+//! A tile of paths of every future, under the base model and its bumps at once.
+
+use super::Simulation;
+use super::bridge::{Bridge, Knots};
+use crate::kernel::normals::{self, Normals, Pairing, Shocks};
+use crate::kernel::simd::vectorised;
+use crate::kernel::spot::{self, HalfReversion, Scratch};
+use crate::kernel::table::Table;
+use crate::kernel::variance::{self, VarianceMove, VarianceStep};
+use crate::kernel::{TILE, Tile};
+
+/// The constants of one step or stride.
+#[derive(Clone, Copy)]
+pub(super) struct Move {
+    pub reversion: HalfReversion,
+    pub variance: VarianceStep,
+    pub root_years: f32,
+}
+
+/// The futures of one tile. It is allocated once and reused for tile after tile.
+pub(super) struct Futures<'a> {
+    simulation: &'a Simulation<'a>,
+    bridge: &'a Bridge,
+    /// By model, then by factor.
+    pub spots: Vec<Vec<Tile>>,
+    variances: Vec<Tile>,
+    /// The front future has numbers of its own, so that the macro model's index draws the same ones.
+    front_normals: Normals,
+    other_normals: Normals,
+    knots: Knots,
+    shocks: Shocks,
+    /// The spot shock of the future before, in the chain of correlations.
+    previous: Tile,
+    /// The Brownian increment of the last awake future since the stride began.
+    carried: Tile,
+    stride: usize,
+    moved: VarianceMove,
+    scratch: Scratch,
+}
+
+impl<'a> Futures<'a> {
+    pub fn new(simulation: &'a Simulation<'a>, bridge: &'a Bridge) -> Box<Self> {
+        let factors = vec![Tile::splat(0.0); simulation.schedule.factors.len()];
+        Box::new(Self {
+            simulation,
+            bridge,
+            spots: vec![factors.clone(); simulation.leverages.len()],
+            variances: factors,
+            front_normals: Normals::new(0),
+            other_normals: Normals::new(0),
+            knots: Knots::ZERO,
+            shocks: Shocks::ZERO,
+            previous: Tile::splat(0.0),
+            carried: Tile::splat(0.0),
+            stride: 0,
+            moved: VarianceMove::ZERO,
+            scratch: Scratch::ZERO,
+        })
+    }
+
+    /// Starts tile number `tile` of the block at the valuation date.
+    pub fn start(&mut self, tile: usize) {
+        let Simulation { key, simd, dynamics, .. } = *self.simulation;
+        self.front_normals = Normals::new(normals::key(&[key, tile as u64, 0]));
+        self.other_normals = Normals::new(normals::key(&[key, tile as u64, 1]));
+        self.bridge.draw(simd, (key >> 32) as u32, tile, &mut self.knots);
+        self.spots[0].fill(Tile::splat(1.0));
+        self.variances.fill(Tile::splat(dynamics.variance.v0 as f32));
+        (self.carried, self.stride) = (Tile::splat(0.0), 0);
+        self.branch(0);
+    }
+
+    /// Moves on from close `day` to the next.
+    pub fn advance(&mut self, day: usize) {
+        let Simulation { schedule, simd, ref moves, ref stride_moves, .. } = *self.simulation;
+        for step in day * schedule.steps_per_day..(day + 1) * schedule.steps_per_day {
+            let awake = schedule.awake(step);
+            self.front_normals.draw(simd, Pairing::Mirror, &mut self.shocks);
+            self.bridge.condition(simd, step, &mut self.knots, &mut self.shocks.spot);
+            for factor in awake.clone() {
+                if factor > awake.start {
+                    self.draw_correlated(factor);
+                }
+                self.advance_factor(factor, day, &moves[step], |leverage| &leverage.steps[step]);
+            }
+            let Some(stride) = schedule.strides.get(self.stride) else { continue };
+            let (number, stride_move) = (self.stride, &stride_moves[self.stride]);
+            blend(
+                simd,
+                1.0,
+                &mut self.carried,
+                moves[step].root_years / stride_move.root_years,
+                &self.shocks.spot,
+            );
+            if stride.end == step + 1 {
+                self.shocks.spot = std::mem::replace(&mut self.carried, Tile::splat(0.0));
+                for factor in awake.end..schedule.factors.len() {
+                    self.draw_correlated(factor);
+                    self.advance_factor(factor, day, stride_move, |leverage| &leverage.strides[number]);
+                }
+                self.stride += 1;
+            }
+        }
+        self.branch(day + 1);
+    }
+
+    /// Gives the models that part from the base at this close a copy of its futures.
+    fn branch(&mut self, close: usize) {
+        let (base, bumped) = self.spots.split_at_mut(1);
+        for (spots, leverage) in bumped.iter_mut().zip(&self.simulation.leverages[1..]) {
+            if leverage.branch == close {
+                spots.copy_from_slice(&base[0]);
+            }
+        }
+    }
+
+    /// Replaces the shocks of the factor before with those of `factor`.
+    fn draw_correlated(&mut self, factor: usize) {
+        let Simulation { simd, ref links, .. } = *self.simulation;
+        let (correlation, complement) = links[factor - 1];
+        self.previous = self.shocks.spot;
+        self.other_normals.draw(simd, Pairing::Mirror, &mut self.shocks);
+        blend(simd, complement, &mut self.shocks.spot, correlation, &self.previous);
+    }
+
+    fn advance_factor(
+        &mut self,
+        factor: usize,
+        day: usize,
+        step: &Move,
+        table: impl Fn(&super::Leverage) -> &Table,
+    ) {
+        let simd = self.simulation.simd;
+        variance::advance(simd, &step.variance, &self.shocks, &mut self.variances[factor], &mut self.moved);
+        for (spots, leverage) in self.spots.iter_mut().zip(&self.simulation.leverages) {
+            if leverage.branch <= day {
+                let (model, noise) = ((step.reversion, table(leverage)), (&self.shocks, &self.moved));
+                spot::advance(simd, model, noise, &mut spots[factor], &mut self.scratch);
+            }
+        }
+    }
+}
+
+vectorised! {
+    fn blend(keep: f32, target: &mut Tile, weight: f32, other: &Tile) {
+        for path in 0..TILE {
+            target[path] = keep * target[path] + weight * other[path];
+        }
+    }
+}
