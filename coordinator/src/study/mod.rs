@@ -1,11 +1,29 @@
 //! The study: plain sequential logic that asks a [`Farm`] for batches of tasks.
 
-use contango_protocol::task::Task;
+mod calibration;
+mod identification;
+mod index_vols;
+mod ladder;
+mod macro_model;
+mod micro_model;
+mod model;
+mod plan;
+mod pricing;
+mod sampling;
+mod search;
+mod smiles;
+mod space;
+mod valuation;
 
+use contango_protocol::blob::{Blob, BlobId};
+use contango_protocol::task::{Outcome, Task};
+use serde::Serialize;
+
+use self::plan::Plan;
 use crate::farm::{Farm, Halted};
 use crate::job::Job;
-use crate::progress::Progress;
-use crate::results::{Findings, ModelFit, Results, Surfaces};
+use crate::progress::{Phase, Progress};
+use crate::results::{FORMAT, Findings, FuturePrice, Results};
 
 #[derive(Debug, thiserror::Error)]
 pub enum StudyError {
@@ -17,36 +35,106 @@ pub enum StudyError {
 }
 
 /// Checks, without simulating, that the job can run, and says in a line each what a run would do.
-pub fn describe(_job: &Job, _earlier: Option<&Results>) -> Result<Vec<String>, StudyError> {
-    Ok(Vec::new())
+pub fn describe(job: &Job, earlier: Option<&Results>) -> Result<Vec<String>, StudyError> {
+    Ok(Plan::new(job, earlier)?.describe())
 }
 
 /// Runs the job; with `earlier`, from that run's parameters.
 pub fn run(
     job: &Job,
-    _earlier: Option<&Results>,
+    earlier: Option<&Results>,
     farm: &dyn Farm,
-    _progress: &Progress,
+    progress: &Progress,
 ) -> Result<Findings, StudyError> {
-    for batch in 0..10 {
-        farm.run(
-            (0..8).map(|i| Task::Probe { label: job.seed * 1000 + batch * 8 + i, millis: 100 }).collect(),
-            &|_| {},
-        )?;
-    }
+    let plan = Plan::new(job, earlier)?;
+    progress.plan(plan.work());
+    let warnings = [&job.warnings[..], &plan.warnings].concat();
+    let mut study = Study { job, plan: &plan, farm, progress, warnings };
+
+    let micro = study.micro_model()?;
+    let macro_model = study.macro_model(&micro)?;
+    let priced = study.price(&micro, macro_model.as_ref())?;
+    progress.advance(Phase::Done, 1.0);
+
+    let market = &job.market;
+    let futures = market.futures.iter().map(|future| FuturePrice {
+        contract: market.code(future.contract),
+        expiry: future.last_trade,
+        price: future.price,
+    });
+    let (macro_fit, macro_surfaces) = macro_model.map(|model| (model.report, model.surfaces)).unzip();
     let results = Results {
-        format: crate::results::FORMAT,
+        format: FORMAT,
         title: job.title.clone(),
         note: job.note.clone(),
-        valuation_date: job.market.valuation_date,
-        index_level: job.market.index_level,
-        futures: Vec::new(),
-        pricing_paths: None,
-        micro: ModelFit::default(),
-        macro_model: None,
-        products: Vec::new(),
-        book: None,
-        warnings: job.warnings.clone(),
+        valuation_date: market.valuation_date,
+        index_level: market.index_level,
+        futures: futures.collect(),
+        pricing_paths: plan
+            .schedule
+            .as_ref()
+            .map(|_| priced.paths.unwrap_or(plan.sampling.index_vols.paths())),
+        micro: micro.report,
+        macro_model: macro_fit,
+        products: priced.products,
+        book: priced.book,
+        warnings: study.warnings,
     };
-    Ok(Findings { results, micro: Surfaces::default(), macro_model: None, horizon: None })
+    Ok(Findings { results, micro: micro.surfaces, macro_model: macro_surfaces, horizon: plan.horizon() })
 }
+
+/// A study under way. Each of its stages is in a file of its own.
+struct Study<'a> {
+    job: &'a Job,
+    plan: &'a Plan<'a>,
+    farm: &'a dyn Farm,
+    progress: &'a Progress,
+    warnings: Vec<String>,
+}
+
+/// The part of a phase that a batch stands for, from 0 to 1.
+#[derive(Clone, Copy)]
+struct Span(Phase, f64, f64);
+
+impl Study<'_> {
+    fn share(&self, value: &impl Serialize) -> Result<BlobId, Halted> {
+        let blob = Blob::encode(value);
+        let id = blob.id();
+        self.farm.share(blob)?;
+        Ok(id)
+    }
+
+    fn batch(&self, tasks: Vec<Task>, Span(phase, from, to): Span) -> Result<Vec<Outcome>, Halted> {
+        let count = tasks.len().max(1) as f64;
+        self.progress.advance(phase, from);
+        self.farm.run(tasks, &|done| self.progress.advance(phase, from + (to - from) * done as f64 / count))
+    }
+
+    /// The outcomes of tasks that must all succeed. `expected` picks the kind that they give.
+    fn gather<T>(
+        &self,
+        tasks: Vec<Task>,
+        span: Span,
+        expected: impl Fn(Outcome) -> Option<T>,
+    ) -> Result<Vec<T>, StudyError> {
+        let unpack = |outcome| match outcome {
+            Outcome::Unevaluable(reason) => {
+                Err(StudyError::Input(format!("the model cannot be evaluated: {reason}")))
+            }
+            outcome => expected(outcome)
+                .ok_or_else(|| Halted("a task gave an outcome of another kind".into()).into()),
+        };
+        self.batch(tasks, span)?.into_iter().map(unpack).collect()
+    }
+}
+
+/// The argument of [`Study::gather`] for outcomes of one variant.
+macro_rules! outcome {
+    ($variant:ident) => {
+        |outcome| match outcome {
+            contango_protocol::task::Outcome::$variant(value) => Some(value),
+            _ => None,
+        }
+    };
+}
+use outcome;

@@ -1,5 +1,11 @@
 //! Tasks and their outcomes. A task is a pure function of its content and of the blobs it names.
 
+use contango_quant::Date;
+use contango_quant::local_vol::{Bumped, CentralBump, Fit, Smile};
+use contango_quant::market::Market;
+use contango_quant::parameters::Dynamics;
+use contango_quant::products::Trade;
+use contango_quant::simulation::{Block, BookMeans, Schedule, Vanilla};
 use serde::{Deserialize, Serialize};
 
 use crate::blob::BlobId;
@@ -7,32 +13,130 @@ use crate::blob::BlobId;
 /// Raised whenever any task's encoding or outcome changes, by even one bit.
 pub const NUMERICS_VERSION: u32 = 1;
 
+/// Each [`BlobId`] field says what its blob decodes to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Task {
     /// Sleeps and echoes its label: it measures the dispatch without the mathematics.
     Probe { label: u64, millis: u32 },
+    /// One point of the search: local vol, leverage, simulation and the index options' implied vols.
+    Objective {
+        /// A [`Calibration`].
+        calibration: BlobId,
+        dynamics: Dynamics,
+        blocks: Vec<Block>,
+    },
+    /// A local vol.
+    Fit {
+        /// A `Vec<Smile>`.
+        smiles: BlobId,
+        a: f64,
+    },
+    /// A local vol refitted to its own vols plus a shift.
+    Bump {
+        /// A [`Fit`].
+        fit: BlobId,
+        /// A [`Shift`].
+        shift: BlobId,
+        /// If given, the shift is a pattern, to be applied up and down at up to this size.
+        central: Option<f64>,
+    },
+    /// One block's prices of options on the index.
+    Vanillas {
+        run: Run,
+        /// A `Vec<Vanilla>`.
+        options: BlobId,
+    },
+    /// One block's prices of all products.
+    Price {
+        run: Run,
+        /// A [`Book`].
+        book: BlobId,
+        deltas: bool,
+    },
+    /// One block's leverage, to look at.
+    Leverage { run: Run, dates: Vec<Date> },
+}
+
+/// A block of paths under some models.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Run {
+    /// A [`Schedule`].
+    pub schedule: BlobId,
+    /// A `Vec<LocalVol>`, the base first.
+    pub local_vols: BlobId,
+    pub dynamics: Dynamics,
+    pub block: Block,
+}
+
+/// What every point of a search shares.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Calibration {
+    pub smiles: Vec<Smile>,
+    pub schedule: Schedule,
+    /// Each option with its years to expiry.
+    pub options: Vec<(Vanilla, f64)>,
+}
+
+/// The vol to add to each target of each smile; an empty list stands for zeros.
+pub type Shift = Vec<Vec<f64>>;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Book {
+    /// Without its quotes, which pricing does not read.
+    pub market: Market,
+    pub trades: Vec<Trade>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Outcome {
-    Probe { label: u64 },
+    Probe {
+        label: u64,
+    },
+    /// The task is sound, but the model cannot be evaluated there, for this reason.
+    Unevaluable(String),
+    /// Zero, the limit, where the paths give an option no time value.
+    Vols(Vec<f64>),
+    Fit(Fit),
+    Bumped(Bumped),
+    CentralBump(CentralBump),
+    /// By model, then by option.
+    Vanillas(Vec<Vec<f64>>),
+    Price(BookMeans),
+    Leverage {
+        /// `(s, leverage)` for each date.
+        curves: Vec<Vec<(f64, f64)>>,
+        /// See `Simulation::capped_share`.
+        capped_share: f64,
+    },
 }
 
 impl Task {
     /// Every value of [`Task::kind`].
-    pub const KINDS: &[&str] = &["probe"];
+    pub const KINDS: &[&str] = &["probe", "objective", "fit", "bump", "vanillas", "price", "leverage"];
 
     /// The name in logs and metric labels.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Probe { .. } => "probe",
+            Self::Objective { .. } => "objective",
+            Self::Fit { .. } => "fit",
+            Self::Bump { .. } => "bump",
+            Self::Vanillas { .. } => "vanillas",
+            Self::Price { .. } => "price",
+            Self::Leverage { .. } => "leverage",
         }
     }
 
     /// The blobs that computing it needs.
     pub fn inputs(&self) -> Vec<BlobId> {
-        match self {
+        match *self {
             Self::Probe { .. } => Vec::new(),
+            Self::Objective { calibration: blob, .. } | Self::Fit { smiles: blob, .. } => vec![blob],
+            Self::Bump { fit, shift, .. } => vec![fit, shift],
+            Self::Vanillas { run, options: blob } | Self::Price { run, book: blob, .. } => {
+                vec![run.schedule, run.local_vols, blob]
+            }
+            Self::Leverage { run, .. } => vec![run.schedule, run.local_vols],
         }
     }
 }

@@ -51,6 +51,13 @@ pub enum Reason {
     Inconsistent,
 }
 
+impl Reason {
+    /// Whether the quote was fitted to and missed, rather than left out.
+    pub fn is_miss(self) -> bool {
+        matches!(self, Self::CalendarArbitrage | Self::ButterflyArbitrage | Self::Inconsistent)
+    }
+}
+
 /// What became of one quote.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct QuoteFit {

@@ -1,11 +1,25 @@
 //! Task to outcome.
 
+use std::any::Any;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use contango_protocol::blob::Blob;
-use contango_protocol::task::{Outcome, Task};
+use contango_protocol::blob::{Blob, BlobId};
+use contango_protocol::codec;
+use contango_protocol::task::{Book, Calibration, Outcome, Run, Shift, Task};
+use contango_quant::local_vol::{Fit, FitError, LocalVol, Smile};
+use contango_quant::parameters::Dynamics;
+use contango_quant::simulation::{Block, Schedule, Simd, Simulation, SimulationError, Vanilla};
+use rayon::prelude::*;
+use serde::de::DeserializeOwned;
 
 use crate::cache::Cache;
+
+/// `CONTANGO_SIMD=portable` turns the run-time choice off, to compare the levels.
+static SIMD: LazyLock<Simd> = LazyLock::new(|| match std::env::var("CONTANGO_SIMD") {
+    Ok(level) if level == "portable" => Simd::BASELINE,
+    _ => Simd::detect(),
+});
 
 /// A finished task.
 pub struct Computed {
@@ -14,15 +28,133 @@ pub struct Computed {
     pub path_steps: u64,
 }
 
+impl From<Outcome> for Computed {
+    fn from(outcome: Outcome) -> Self {
+        Self { outcome, path_steps: 0 }
+    }
+}
+
+enum Stop {
+    Malformed(String),
+    Unevaluable(String),
+}
+
+impl From<FitError> for Stop {
+    fn from(error: FitError) -> Self {
+        Self::Unevaluable(error.to_string())
+    }
+}
+
+impl From<SimulationError> for Stop {
+    fn from(error: SimulationError) -> Self {
+        Self::Unevaluable(error.to_string())
+    }
+}
+
 /// Computes a task on the current rayon pool. `inputs` are the blobs of [`Task::inputs`], in any
 /// order. A point that cannot be evaluated is an outcome; an error means a malformed task.
-pub fn execute(task: &Task, _inputs: &[Blob], _cache: &Cache) -> Result<Computed, String> {
-    let Task::Probe { label, millis } = *task;
-    std::thread::sleep(Duration::from_millis(millis.into()));
-    Ok(Computed { outcome: Outcome::Probe { label }, path_steps: 0 })
+pub fn execute(task: &Task, inputs: &[Blob], cache: &Cache) -> Result<Computed, String> {
+    match (Inputs { blobs: inputs, cache }).compute(task) {
+        Ok(computed) => Ok(computed),
+        Err(Stop::Unevaluable(reason)) => Ok(Outcome::Unevaluable(reason).into()),
+        Err(Stop::Malformed(cause)) => Err(cause),
+    }
 }
 
 /// The instruction set that the kernel uses on this machine.
 pub fn simd_level() -> &'static str {
-    "portable"
+    SIMD.name()
+}
+
+struct Inputs<'a> {
+    blobs: &'a [Blob],
+    cache: &'a Cache,
+}
+
+impl Inputs<'_> {
+    fn compute(&self, task: &Task) -> Result<Computed, Stop> {
+        match *task {
+            Task::Probe { label, millis } => {
+                std::thread::sleep(Duration::from_millis(millis.into()));
+                Ok(Outcome::Probe { label }.into())
+            }
+            Task::Objective { calibration, dynamics, ref blocks } => {
+                self.objective(calibration, dynamics, blocks)
+            }
+            Task::Fit { smiles, a } => {
+                Ok(Outcome::Fit(Fit::new(a, &self.decode::<Vec<Smile>>(smiles)?)?).into())
+            }
+            Task::Bump { fit, shift, central } => {
+                let (fit, shift) = (self.decode::<Fit>(fit)?, self.decode::<Shift>(shift)?);
+                let shift = |smile: usize, target: usize| {
+                    *shift.get(smile).and_then(|row| row.get(target)).unwrap_or(&0.0)
+                };
+                Ok(match central {
+                    Some(size) => Outcome::CentralBump(fit.central_bump(size, shift)).into(),
+                    None => Outcome::Bumped(fit.bumped(shift)).into(),
+                })
+            }
+            Task::Vanillas { run, options } => {
+                let options = self.decode::<Vec<Vanilla>>(options)?;
+                self.simulate(run, |simulation| simulation.vanillas(&options).map(Outcome::Vanillas))
+            }
+            Task::Price { run, book, deltas } => {
+                let book = self.decode::<Book>(book)?;
+                self.simulate(run, |simulation| {
+                    simulation.book(&book.market, &book.trades, deltas).map(Outcome::Price)
+                })
+            }
+            Task::Leverage { run, ref dates } => self.simulate(run, |simulation| {
+                let curves = dates.iter().map(|&date| simulation.leverage(date)).collect();
+                Ok(Outcome::Leverage { curves, capped_share: simulation.capped_share() })
+            }),
+        }
+    }
+
+    fn decode<T: DeserializeOwned + Any + Send + Sync>(&self, id: BlobId) -> Result<Arc<T>, Stop> {
+        self.cache.get_or_build(&id.0, || {
+            let blob = self.blobs.iter().find(|blob| blob.id() == id);
+            let bytes =
+                blob.ok_or_else(|| Stop::Malformed("an input of the task is missing".into()))?.bytes();
+            let value = codec::decode(bytes).map_err(|error| Stop::Malformed(error.to_string()))?;
+            // Decoded values are up to about twice the size of their encoding.
+            Ok((value, 2 * bytes.len() + size_of::<T>()))
+        })
+    }
+
+    fn simulate(
+        &self,
+        run: Run,
+        read: impl FnOnce(&Simulation) -> Result<Outcome, SimulationError>,
+    ) -> Result<Computed, Stop> {
+        let schedule = self.decode::<Schedule>(run.schedule)?;
+        let local_vols = self.decode::<Vec<LocalVol>>(run.local_vols)?;
+        let simulation = Simulation::new(&schedule, run.dynamics, &local_vols, run.block, *SIMD)?;
+        Ok(Computed { outcome: read(&simulation)?, path_steps: simulation.path_steps() })
+    }
+
+    fn objective(&self, id: BlobId, dynamics: Dynamics, blocks: &[Block]) -> Result<Computed, Stop> {
+        let calibration = self.decode::<Calibration>(id)?;
+        // The local vol depends on `a` alone, which many points of a search share.
+        let local_vol = self.cache.get_or_build(&codec::encode(&(id, dynamics.a)), || {
+            let local_vol = Fit::new(dynamics.a, &calibration.smiles)?.local_vol;
+            let bytes =
+                local_vol.slices().iter().map(|slice| size_of_val(slice) + 2 * size_of_val(&slice.nodes[..]));
+            let bytes = bytes.sum();
+            Ok::<_, Stop>(([local_vol], bytes))
+        })?;
+        let options: Vec<Vanilla> = calibration.options.iter().map(|&(option, _)| option).collect();
+        let price_block = |&block: &Block| {
+            let simulation = Simulation::new(&calibration.schedule, dynamics, &*local_vol, block, *SIMD)?;
+            Ok((simulation.vanillas(&options)?.swap_remove(0), simulation.path_steps()))
+        };
+        let priced: Vec<Result<_, SimulationError>> = blocks.par_iter().map(price_block).collect();
+        let priced = priced.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let vol = |(i, &(option, years)): (usize, &(Vanilla, f64))| {
+            let price = priced.iter().map(|(prices, _)| prices[i]).sum::<f64>() / priced.len() as f64;
+            option.implied_vol(years, price).unwrap_or(0.0)
+        };
+        let vols = calibration.options.iter().enumerate().map(vol).collect();
+        Ok(Computed { outcome: Outcome::Vols(vols), path_steps: priced.iter().map(|(_, steps)| steps).sum() })
+    }
 }

@@ -32,6 +32,7 @@ pub(super) struct Leverage {
     pub branch: usize,
     pub steps: Vec<Arc<Table>>,
     pub strides: Vec<Arc<Table>>,
+    pub capped_share: f64,
 }
 
 /// What all models share about one step.
@@ -165,7 +166,9 @@ impl Cloud {
         if self.ratios.len() > DRIFT_STEPS {
             self.ratios.pop_front();
         }
-        self.ratios.push_back(self.bins.take_ratio());
+        let (ratio, capped_share) = self.bins.take_ratio(SMALLEST_RATIO);
+        self.ratios.push_back(ratio);
+        self.leverage.capped_share = self.leverage.capped_share.max(capped_share);
     }
 
     /// `∫ L² dt / E[v | s]` over the last of `frames`. The particles give `E[v | s]` at the start of

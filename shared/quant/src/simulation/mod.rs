@@ -148,6 +148,12 @@ impl<'a> Simulation<'a> {
         self.leverages[0].steps[step].cells.iter().enumerate().map(point).collect()
     }
 
+    /// The largest share of particles, at any step, at whose level the variance had all but died.
+    /// The leverage is capped there, so those paths have less than their local vol.
+    pub fn capped_share(&self) -> f64 {
+        self.leverages[0].capped_share
+    }
+
     /// The steps of single particles and futures that calibrating and one pricing take together.
     pub fn path_steps(&self) -> u64 {
         let steps = |leverage: &Leverage| {

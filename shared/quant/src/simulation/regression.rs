@@ -60,8 +60,8 @@ impl Bins {
     }
 
     /// `E[v | s] / E[v]` at the nodes, and empties the bins. It is 1 if every variance is zero, and
-    /// may be negative far outside the cloud.
-    pub fn take_ratio(&mut self) -> Profile {
+    /// may be negative far outside the cloud. Also returns the share of particles where it is below `floor`.
+    pub fn take_ratio(&mut self, floor: f64) -> (Profile, f64) {
         self.flush();
         // A particle counts towards both ends of its cell, so the result is continuous in its position.
         let (mut weights, mut sums) = ([0.0; NODES], [0.0; NODES]);
@@ -75,13 +75,15 @@ impl Bins {
         }
         let (count, total) = (weights.iter().sum::<f64>(), sums.iter().sum::<f64>());
         if total <= 0.0 {
-            return [1.0; NODES];
+            return ([1.0; NODES], 0.0);
         }
         // The bandwidth falls as the ninth root of the count, the best rate for this smoother.
         let bandwidth = BANDWIDTH * libm::pow(16_384.0 / count, 1.0 / 9.0);
         let stiffness = CENTRAL_SHARE * count * (bandwidth * bandwidth) * (bandwidth * bandwidth);
         let excess = std::array::from_fn(|node| sums[node] * count / total - weights[node]);
-        smooth(&weights, &excess, stiffness).map(|excess| 1.0 + excess)
+        let ratio = smooth(&weights, &excess, stiffness).map(|excess| 1.0 + excess);
+        let below = weights.iter().zip(&ratio).filter(|&(_, &ratio)| ratio < floor).map(|(weight, _)| weight);
+        (ratio, below.sum::<f64>() / count)
     }
 }
 

@@ -75,7 +75,8 @@ impl Simulation<'_> {
                             }
                             close_period(self.simd, level, hedged_at, &mut logs, &mut gains);
                             let ramps = &expiry.ramps[(close - 1) / expiry.every];
-                            for ((&i, &ramp), first) in expiry.options.iter().zip(ramps).zip(&expiry.ramps[0]) {
+                            for ((&i, &ramp), first) in expiry.options.iter().zip(ramps).zip(&expiry.ramps[0])
+                            {
                                 let sign = options[i].side().sign() as f32;
                                 let constant = 0.5 * sign + (1.0 - HEDGE_SHARE) * centred_delta(first.1);
                                 sums[i] -= hedge_gains(self.simd, ramp, constant, &logs, &gains);

@@ -1,0 +1,226 @@
+//! Fitting the macro model to the micro model's index vols.
+
+use std::collections::BTreeSet;
+
+use contango_protocol::task::Shift;
+use contango_quant::Date;
+use contango_quant::heston;
+use contango_quant::local_vol::{LocalVol, Smile, Strike, Target};
+use contango_quant::simulation::Vanilla;
+
+use super::index_vols::IndexVols;
+use super::micro_model::Micro;
+use super::model::Model;
+use super::search::{self, Budget, Errors, Objective, Stage};
+use super::space::Space;
+use super::{Span, Study, StudyError};
+use crate::job::Job;
+use crate::progress::{BestFit, Phase, Progress};
+use crate::results::{ModelFit, Surfaces};
+
+/// The grid's strikes, in deviations at the money. The skew widens the distribution's lower side.
+const GRID_STRIKES: [f64; 14] =
+    [-4.0, -3.25, -2.6, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 2.6, 3.2];
+/// Further strikes this far apart reach for the products' levels, up to the second figure.
+const GRID_EXTENSION: (f64, f64) = (0.9, 7.0);
+/// Expiries that no quote asks for stay this many closes apart, and leave no gap over the second figure.
+const EXPIRY_SPACING: (usize, usize) = (10, 25);
+/// A price under this many of its standard errors implies no vol worth fitting.
+const FEWEST_STANDARD_ERRORS: f64 = 4.0;
+/// Errors at neighbouring strikes are mostly the same error, so the smile's shape deserves a tighter fit.
+const TOLERANCE_PER_STANDARD_ERROR: f64 = 0.25;
+/// The fit's own error is found by leaving out each of this many groups of blocks in turn.
+pub const JACKKNIFE_GROUPS: usize = 8;
+
+pub struct Macro {
+    pub report: ModelFit,
+    pub surfaces: Surfaces,
+    pub model: Model,
+    /// The expiry of each fitted smile.
+    pub expiries: Vec<Date>,
+    /// Fitted to the shifted micro model, where the job compares the models.
+    pub shifted: Option<LocalVol>,
+    /// For each jackknife group, the base and then any shifted local vol, fitted without that group.
+    pub jackknife: Vec<LocalVol>,
+}
+
+/// The options whose micro vols the macro model is fitted to.
+pub fn grid(job: &Job, micro: &Model) -> Vec<Vanilla> {
+    let market = &job.market;
+    let levels =
+        job.products.iter().flat_map(|product| product.trade.key_levels(market)).filter(|&level| level > 0.0);
+    let (lowest, highest) =
+        levels.fold((1.0, 1.0), |(low, high): (f64, f64), level| (low.min(level), high.max(level)));
+    let smile = |expiry: Date| {
+        let deviation = micro.fit.local_vol.variance(0.0, market.years_to(expiry), 1.0).sqrt();
+        let further = |from: f64, level: f64| {
+            let (step, reach) =
+                (GRID_EXTENSION.0.copysign(from), (libm::log(level) / deviation).abs().min(GRID_EXTENSION.1));
+            (0..)
+                .map(move |i| from + step * f64::from(i))
+                .take_while(move |z| z.abs() < reach)
+                .map(move |z| z + step)
+        };
+        let mut strikes: Vec<f64> = further(GRID_STRIKES[0], lowest).chain(GRID_STRIKES).collect();
+        strikes.extend(further(GRID_STRIKES[GRID_STRIKES.len() - 1], highest));
+        strikes.sort_by(f64::total_cmp);
+        strikes.into_iter().map(move |z| Vanilla { expiry, moneyness: libm::exp(z * deviation) })
+    };
+    grid_expiries(job, micro.schedule.closes()).into_iter().flat_map(smile).collect()
+}
+
+/// The quoted expiries and the horizon, then the products' dates where there is room, then fill-ins.
+fn grid_expiries(job: &Job, closes: &[Date]) -> Vec<Date> {
+    let close = |date: Date| closes.partition_point(|&close| close < date);
+    let quoted = job.market.index_options.iter().map(|option| close(option.expiry));
+    let mut chosen: BTreeSet<usize> = quoted.chain([closes.len() - 1]).collect();
+    let observed: BTreeSet<usize> =
+        job.products.iter().flat_map(|product| product.trade.dates(&job.market)).map(close).collect();
+    for close in observed.into_iter().filter(|&close| close > 0) {
+        // Near today, a few closes are a large share of the time to expiry.
+        let room = EXPIRY_SPACING.0.min(close);
+        if chosen.iter().all(|other| other.abs_diff(close) >= room) {
+            chosen.insert(close);
+        }
+    }
+    let mut previous = 0;
+    for next in chosen.clone() {
+        let pieces = (next - previous).div_ceil(EXPIRY_SPACING.1.max(previous / 10));
+        chosen.extend((1..pieces).map(|piece| previous + (next - previous) * piece / pieces));
+        previous = next;
+    }
+    chosen.into_iter().map(|close| closes[close]).collect()
+}
+
+/// The micro model's vol of one option of [`IndexVols`].
+#[derive(Clone, Copy)]
+struct Point {
+    option: usize,
+    expiry: Date,
+    years: f64,
+    target: Target,
+}
+
+/// The options in `range` whose vols the paths resolve.
+fn resolved(vols: &IndexVols, range: std::ops::Range<usize>) -> Vec<Point> {
+    let point = |option: usize| {
+        let (Vanilla { expiry, moneyness }, years, vol) =
+            (vols.options[option], vols.years[option], vols.vol(0, option)?);
+        let strike = Strike { moneyness, tail: 0.0 };
+        let error = vol.stderr * contango_quant::black::vega(1.0, moneyness, years, vol.value);
+        let target = Target {
+            strike,
+            vol: vol.value,
+            tolerance: (TOLERANCE_PER_STANDARD_ERROR * vol.stderr).max(Target::EXACT),
+        };
+        (strike.time_value(years, vol.value) > FEWEST_STANDARD_ERRORS * error).then_some(Point {
+            option,
+            expiry,
+            years,
+            target,
+        })
+    };
+    range.filter_map(point).collect()
+}
+
+impl Study<'_> {
+    pub(super) fn macro_model(&mut self, micro: &Micro) -> Result<Option<Macro>, StudyError> {
+        let (job, plan, start) = (self.job, self.plan, Span(Phase::MacroFit, 0.4, 0.4));
+        let (Some(space), Some(micro_model)) = (&plan.macro_model, &micro.model) else { return Ok(None) };
+        let (vols, quotes) = (&micro.index_vols, job.market.index_options.len());
+        let grid = resolved(vols, quotes..vols.options.len());
+        let by_expiry: Vec<&[Point]> = grid.chunk_by(|left, right| left.expiry == right.expiry).collect();
+
+        // Heston is fitted where the market quotes, or else to the body of the grid.
+        let mut points = resolved(vols, 0..quotes);
+        if points.is_empty() {
+            let in_body = |point: &&Point| {
+                libm::log(point.target.strike.moneyness).abs() < 2.0 * point.target.vol * point.years.sqrt()
+            };
+            points = grid.iter().filter(in_body).copied().collect();
+        }
+        let mut objective = HestonObjective { space, points, progress: self.progress };
+        let found = search::search(&mut objective, space, Budget::macro_model(job, space), job.seed)?;
+
+        let smile = |points: &&[Point]| Smile {
+            years: points[0].years,
+            targets: points.iter().map(|point| point.target).collect(),
+        };
+        let smiles: Vec<Smile> = by_expiry.iter().map(smile).collect();
+        let model =
+            self.fit_model(&smiles, micro_model.schedule.index_alone(), space.dynamics(&found.point), start)?;
+        let surfaces = self.surfaces("macro", &model, start)?;
+
+        // The shifted model and the jackknife's are the base moved by what the micro vols move.
+        let shift = |bump: usize, left_out: Option<usize>| -> Shift {
+            let keep = |block: usize| Some(block % JACKKNIFE_GROUPS) != left_out;
+            let change = |point: &Point| {
+                vols.vol_on(bump, point.option, keep).map_or(0.0, |vol| vol.value - point.target.vol)
+            };
+            by_expiry.iter().map(|points| points.iter().map(change).collect()).collect()
+        };
+        let mut shifts: Vec<Shift> = micro.shifted.iter().map(|_| shift(1, None)).collect();
+        if !job.products.is_empty() {
+            let bumps = 0..=usize::from(micro.shifted.is_some());
+            shifts.extend(
+                (0..JACKKNIFE_GROUPS)
+                    .flat_map(|group| bumps.clone().map(move |bump| shift(bump, Some(group)))),
+            );
+        }
+        let mut refits = self.refit(&model.fit, &shifts, start)?.into_iter().map(|bumped| bumped.local_vol);
+        let shifted = micro.shifted.as_ref().and_then(|_| refits.next());
+
+        let span = Span(Phase::MacroFit, 0.4, 1.0);
+        let own_vols =
+            self.index_vols(&model, &[], self.quoted_vanillas(), plan.sampling.index_vols, span)?;
+        let report = ModelFit {
+            parameters: space.parameters(&found.point),
+            search: found.search,
+            identification: found.identification,
+            futures_fit: Vec::new(),
+            index_fit: own_vols.rows(micro.report.index_fit.iter().map(|row| row.model_vol)),
+        };
+        if let Some(fit) =
+            self.judge(("macro", "the micro model's index vols"), &report.index_fit, &report.parameters)
+        {
+            self.progress.set_macro(fit);
+        }
+        let expiries = by_expiry.iter().map(|points| points[0].expiry).collect();
+        Ok(Some(Macro { report, surfaces, model, expiries, shifted, jackknife: refits.collect() }))
+    }
+}
+
+/// A pure Heston model against the micro model's vols. An evaluation takes under a millisecond,
+/// less than a trip to a worker, so the study's own thread does it.
+struct HestonObjective<'a> {
+    space: &'a Space,
+    points: Vec<Point>,
+    progress: &'a Progress,
+}
+
+impl Objective for HestonObjective<'_> {
+    fn evaluate(&mut self, _: Stage, candidates: &[Vec<f64>]) -> Result<Vec<Errors>, StudyError> {
+        let errors = |candidate: &Vec<f64>| {
+            let dynamics = self.space.dynamics(candidate);
+            dynamics.check()?;
+            let mut errors = Vec::with_capacity(self.points.len());
+            for points in self.points.chunk_by(|left, right| left.expiry == right.expiry) {
+                let strikes: Vec<f64> = points.iter().map(|point| point.target.strike.moneyness).collect();
+                let calls = heston::calls(&dynamics.variance, points[0].years, &strikes);
+                for ((point, moneyness), call) in points.iter().zip(strikes).zip(calls) {
+                    let time_value = call - (1.0 - moneyness).max(0.0);
+                    let vol =
+                        Vanilla { expiry: point.expiry, moneyness }.implied_vol(point.years, time_value);
+                    errors.push(vol.unwrap_or(0.0) - point.target.vol);
+                }
+            }
+            Ok(errors)
+        };
+        Ok(candidates.iter().map(errors).collect())
+    }
+
+    fn report(&mut self, stage: Stage, spent: f64, best: Option<BestFit>) {
+        self.progress.advance(Phase::MacroFit, 0.2 * (spent + f64::from(u8::from(stage == Stage::Local))));
+        best.into_iter().for_each(|best| self.progress.set_macro(best));
+    }
+}

@@ -1,0 +1,72 @@
+//! Calibrating the micro model, and checking it on fresh paths.
+
+use contango_quant::local_vol::LocalVol;
+
+use super::index_vols::IndexVols;
+use super::model::Model;
+use super::{Span, Study, StudyError, macro_model};
+use crate::progress::Phase;
+use crate::results::{ModelFit, Surfaces};
+
+/// The vol shift that the gap between the models is measured in.
+pub const ONE_POINT: f64 = 0.01;
+
+pub struct Micro {
+    pub report: ModelFit,
+    pub surfaces: Surfaces,
+    /// `None` where the job simulates nothing.
+    pub model: Option<Model>,
+    /// With every futures vol one point higher, where the job compares the models.
+    pub shifted: Option<LocalVol>,
+    /// Of the base model, then of the shifted one: the quoted options, then the macro model's grid.
+    pub index_vols: IndexVols,
+}
+
+impl Study<'_> {
+    pub(super) fn micro_model(&mut self) -> Result<Micro, StudyError> {
+        let (plan, start) = (self.plan, Span(Phase::Smiles, 0.0, 0.0));
+        let found = self.search_micro()?;
+        let dynamics = plan.micro.dynamics(&found.point);
+        let fit = self.fit_smiles(plan.chain.smiles(), dynamics.a, start)?;
+        let mut report = ModelFit {
+            parameters: plan.micro.parameters(&found.point),
+            search: found.search,
+            identification: found.identification,
+            futures_fit: self.futures_fit(&fit),
+            index_fit: Vec::new(),
+        };
+        let Some(schedule) = plan.schedule.clone() else {
+            let surfaces =
+                Surfaces { local_vol: self.local_vol_curves(&fit.local_vol), leverage: Vec::new() };
+            return Ok(Micro {
+                report,
+                surfaces,
+                model: None,
+                shifted: None,
+                index_vols: IndexVols::default(),
+            });
+        };
+
+        let model = Model { dynamics, fit, schedule };
+        let surfaces = self.surfaces("micro", &model, start)?;
+        let mut shifted = None;
+        if plan.compares() {
+            let shift = model.fit.smiles.iter().map(|smile| vec![ONE_POINT; smile.targets.len()]).collect();
+            let bumped = self.refit(&model.fit, &[shift], start)?.remove(0);
+            self.warn_if_inexact("the one-point shift of the futures' vols", bumped.miss / ONE_POINT);
+            shifted = Some(bumped.local_vol);
+        }
+        let mut options = self.quoted_vanillas();
+        if plan.macro_model.is_some() {
+            options.extend(macro_model::grid(self.job, &model));
+        }
+        let span = Span(Phase::Smiles, 0.0, 1.0);
+        let index_vols =
+            self.index_vols(&model, shifted.as_slice(), options, plan.sampling.index_vols, span)?;
+        report.index_fit = index_vols.rows(self.job.market.index_options.iter().map(|quote| Some(quote.vol)));
+        if let Some(fit) = self.judge(("micro", "the index options"), &report.index_fit, &report.parameters) {
+            self.progress.set_micro(fit);
+        }
+        Ok(Micro { report, surfaces, model: Some(model), shifted, index_vols })
+    }
+}

@@ -1,0 +1,214 @@
+//! What a job amounts to, worked out and checked before anything is simulated.
+
+use contango_quant::Date;
+use contango_quant::chain::Chain;
+use contango_quant::market::CurveGap;
+use contango_quant::simulation::{Schedule, Stepping};
+use jiff::ToSpan;
+
+use super::StudyError;
+use super::sampling::{Blocks, Sampling};
+use super::search::Budget;
+use super::space::Space;
+use crate::job::{Job, MACRO_PARAMETERS, MICRO_PARAMETERS};
+use crate::progress::Phase;
+use crate::results::Results;
+
+/// With fewer particles, the noise of `E[v | s]` biases vols by more than a few basis points.
+const FEW_PARTICLES: u32 = 2048;
+
+pub struct Plan<'a> {
+    job: &'a Job,
+    pub chain: Chain<'a>,
+    /// `None` where the job only fits the futures' smiles.
+    pub schedule: Option<Schedule>,
+    pub micro: Space,
+    pub macro_model: Option<Space>,
+    pub sampling: Sampling,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(job: &'a Job, earlier: Option<&Results>) -> Result<Self, StudyError> {
+        let market = &job.market;
+        let mut warnings = Vec::new();
+        let (micro, macro_model) = spaces(job, earlier, &mut warnings).map_err(StudyError::Input)?;
+        let schedule = schedule(job).map_err(StudyError::Input)?;
+        let horizon = schedule.as_ref().and_then(|schedule| schedule.closes().last().copied());
+        let chain = Chain::new(market, horizon);
+        match (chain.expiries().last(), horizon) {
+            (None, _) => return Err(StudyError::Input(super::smiles::nothing_usable(market, &chain))),
+            (Some(&last), Some(horizon)) if last < horizon => warnings.push(format!(
+                "the last usable futures option expires on {last}; its local vol is carried on to {horizon}"
+            )),
+            _ => {}
+        }
+        if let Some(particles) =
+            job.numerics.particles.filter(|&count| count < FEW_PARTICLES && horizon.is_some())
+        {
+            warnings.push(format!(
+                "{particles} particles bias the leverage in a way that no standard error shows"
+            ));
+        }
+        if let Some(earlier) = earlier.filter(|earlier| earlier.valuation_date > market.valuation_date) {
+            warnings.push(format!("the earlier run is dated {}, after this one", earlier.valuation_date));
+        }
+        Ok(Self { job, chain, schedule, micro, macro_model, sampling: Sampling::new(job), warnings })
+    }
+
+    /// The last close simulated.
+    pub fn horizon(&self) -> Option<Date> {
+        self.schedule.as_ref()?.closes().last().copied()
+    }
+
+    pub fn describe(&self) -> Vec<String> {
+        let Self { job, chain, sampling, .. } = self;
+        let used = chain.left_out().filter(Option::is_none).count();
+        let mut lines = vec![format!(
+            "fit the local vol to {used} of {} futures options, on {} expiries",
+            job.market.futures_options.len(),
+            chain.expiries().len()
+        )];
+        let search = |model: &str, space: &Space, budget: Budget| match (space.free.is_empty(), space.warm) {
+            (true, true) => format!("hold the {model} model's parameters"),
+            (true, false) => format!("use the {model} model's parameters as given"),
+            (false, _) => format!(
+                "search for the {model} model's {}: up to {} global and {} local evaluations",
+                space.free_names(),
+                budget.global,
+                budget.local
+            ),
+        };
+        lines.push(search("micro", &self.micro, Budget::micro(job, &self.micro)));
+        if let (Some(schedule), Some(horizon)) = (&self.schedule, self.horizon()) {
+            lines.push(format!(
+                "simulate {} futures over {} steps, until {horizon}",
+                schedule.contracts().len(),
+                schedule.steps()
+            ));
+        }
+        if !job.market.index_options.is_empty() {
+            let (quotes, paths) = (job.market.index_options.len(), sampling.index_vols.paths());
+            lines.push(format!("price {quotes} index options on {paths} fresh paths"));
+        }
+        lines.extend(
+            self.macro_model.iter().map(|space| search("macro", space, Budget::macro_model(job, space))),
+        );
+        if !job.products.is_empty() {
+            let more = if self.is_adaptive() { ", and more until the standard errors are met" } else { "" };
+            lines.push(format!(
+                "price {} products on {} paths{more}",
+                job.products.len(),
+                sampling.pricing.paths()
+            ));
+            let extras = [
+                (job.risk.compare, "compare the models"),
+                (job.risk.delta, "give deltas"),
+                (job.risk.vega, "give vega ladders"),
+            ];
+            lines.extend(extras.iter().filter(|(asked, _)| *asked).map(|(_, line)| line.to_string()));
+        }
+        lines.extend(self.warnings.iter().map(|warning| format!("warn that {warning}")));
+        lines
+    }
+
+    fn is_adaptive(&self) -> bool {
+        self.job.numerics.price_stderr.is_some() || self.job.numerics.vega_stderr.is_some()
+    }
+
+    /// Whether the vol shift is needed, which takes a second model of each kind.
+    pub fn compares(&self) -> bool {
+        self.job.risk.compare && !self.job.products.is_empty()
+    }
+
+    /// The expected work of each phase, in steps of one future, for the time left.
+    pub fn work(&self) -> Vec<(Phase, f64)> {
+        let Self { job, sampling, .. } = self;
+        let fit = 3e5 * self.chain.expiries().len() as f64;
+        let Some(schedule) = &self.schedule else { return vec![(Phase::Smiles, fit)] };
+        let cost = |blocks: &Blocks, steps: u64| {
+            (blocks.paths() * steps + 2 * blocks.particles() * schedule.steps() as u64) as f64
+        };
+        let micro = |blocks: &Blocks| cost(blocks, schedule.future_steps(0));
+        let index_alone = |blocks: &Blocks| cost(blocks, schedule.steps() as u64);
+        let weight = |asked: bool| f64::from(u8::from(asked));
+        let (budget, searches) = (Budget::micro(job, &self.micro), weight(!self.micro.free.is_empty()));
+        let (has_macro, shifts) = (weight(self.macro_model.is_some()), 1.0 + 0.6 * weight(self.compares()));
+        let rungs = weight(job.risk.vega) * self.chain.expiries().len() as f64;
+        let models = shifts + 0.5 * rungs + 0.5 * weight(job.risk.delta);
+        let pricing = models * (micro(&sampling.pricing) + has_macro * index_alone(&sampling.pricing));
+        let local =
+            budget.local as f64 * (fit + micro(&sampling.local_search)) + 2.0 * micro(&sampling.anchor);
+        let index_vols = weight(!job.market.index_options.is_empty() || self.macro_model.is_some());
+        vec![
+            (Phase::GlobalSearch, searches * budget.global as f64 * (fit + micro(&sampling.global_search))),
+            (Phase::LocalSearch, searches * local),
+            (Phase::Smiles, fit + index_vols * (shifts + has_macro) * micro(&sampling.index_vols)),
+            (Phase::MacroFit, has_macro * (2e8 + index_alone(&sampling.index_vols))),
+            (Phase::Bumps, 3.0 * rungs * fit),
+            (Phase::Pricing, weight(!job.products.is_empty()) * pricing),
+        ]
+    }
+}
+
+fn spaces(
+    job: &Job,
+    earlier: Option<&Results>,
+    warnings: &mut Vec<String>,
+) -> Result<(Space, Option<Space>), String> {
+    let mut micro = Space::new(&MICRO_PARAMETERS, &job.micro);
+    let mut macro_model = job.macro_model.map(|parameters| Space::new(&MACRO_PARAMETERS, &parameters));
+    let no_quotes = job.market.index_options.is_empty();
+    if let Some(earlier) = earlier {
+        warnings.extend(micro.carry_over("micro", &earlier.micro.parameters, no_quotes)?);
+        if let Some((space, before)) = macro_model.as_mut().zip(earlier.macro_model.as_ref()) {
+            warnings.extend(space.carry_over("macro", &before.parameters, no_quotes)?);
+        }
+    }
+    if no_quotes && !micro.free.is_empty() {
+        return Err(format!(
+            "the micro model's {} are free, but there are no index options to fit them to: add `market.index_options`, \
+             fix them with numbers, or hold an earlier run's with --from",
+            micro.free_names()
+        ));
+    }
+    for (model, space) in [("micro", Some(&micro)), ("macro", macro_model.as_ref())] {
+        if let Some(space) = space.filter(|space| space.free.is_empty()) {
+            space
+                .dynamics(&[])
+                .check()
+                .map_err(|cause| format!("the {model} model's parameters: {cause}"))?;
+        }
+    }
+    Ok((micro, macro_model))
+}
+
+/// The micro model's schedule, up to the last date that anything observes.
+fn schedule(job: &Job) -> Result<Option<Schedule>, String> {
+    let market = &job.market;
+    let mut needs: Vec<(Date, String)> = Vec::new();
+    let last_option = market.index_options.iter().map(|option| option.expiry).max();
+    needs.extend(last_option.map(|expiry| (expiry, format!("the index options of {expiry}"))));
+    for product in &job.products {
+        let name = format!("product {:?}", product.name);
+        needs.push((product.trade.check(market).map_err(|error| format!("{name}: {error}"))?, name));
+    }
+    if needs.is_empty() && job.macro_model.is_some() {
+        // Nothing sets a horizon, so take a year, or as many months as the curve allows.
+        let months = (1..=12)
+            .map(|months| market.calendar.following(market.valuation_date.saturating_add(months.months())));
+        let usable = months.take_while(|&date| market.check_index_until(date).is_ok()).last();
+        needs.push((usable.unwrap_or(market.valuation_date), "the macro model".into()));
+    }
+    let Some((horizon, user)) = needs.into_iter().max() else { return Ok(None) };
+    schedule_until(job, horizon).map(Some).map_err(|gap| format!("{user} cannot be priced: {gap}"))
+}
+
+pub fn schedule_until(job: &Job, horizon: Date) -> Result<Schedule, CurveGap> {
+    let default = Stepping::default();
+    let stepping = Stepping {
+        steps_per_day: job.numerics.steps_per_day.unwrap_or(default.steps_per_day),
+        waiting_stride: job.numerics.waiting_stride.unwrap_or(default.waiting_stride),
+    };
+    Schedule::micro(&job.market, horizon, stepping)
+}

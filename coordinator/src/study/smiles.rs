@@ -1,0 +1,92 @@
+//! Reporting how the futures' smiles were fitted.
+
+use std::collections::BTreeMap;
+
+use contango_quant::chain::{Chain, QuoteFit, Reason};
+use contango_quant::local_vol::Fit;
+use contango_quant::market::{FuturesOption, Market, Quote};
+
+use super::Study;
+use crate::results::FuturesFit;
+
+/// A warning names this many quotes; `futures_fit` has them all.
+const NAMED: usize = 3;
+
+impl Study<'_> {
+    /// One row for each quote. Quotes that are missed, or left out for a fault, also get a warning.
+    pub(super) fn futures_fit(&mut self, fit: &Fit) -> Vec<FuturesFit> {
+        let market = &self.job.market;
+        let verdicts = self.plan.chain.verdicts(fit);
+        let routine = [Reason::InTheMoney, Reason::UnderThreeTicks, Reason::NotNeeded];
+        let notable = market.futures_options.iter().zip(&verdicts).map(|(option, verdict)| {
+            // A deep in-the-money premium at its intrinsic value is routine too.
+            let at_intrinsic =
+                verdict.reason == Some(Reason::NoTimeValue) && !is_below_intrinsic(market, option);
+            verdict.reason.filter(|reason| !routine.contains(reason) && !at_intrinsic)
+        });
+        self.warnings.extend(by_reason(market, notable));
+
+        let row = |(option, verdict): (&FuturesOption, QuoteFit)| {
+            let (right, market_premium) = match option.quote {
+                Quote::Vol(_) => (None, None),
+                Quote::Premium { right, premium, .. } => (Some(right), Some(premium)),
+            };
+            FuturesFit {
+                contract: market.code(option.contract),
+                expiry: option.expiry,
+                strike: option.strike,
+                used: verdict.used,
+                market_vol: if let Quote::Vol(vol) = option.quote { Some(vol) } else { verdict.market_vol },
+                model_vol: verdict.model_vol,
+                right,
+                market_premium,
+                model_premium: verdict.model_premium,
+                reason: verdict.reason.map(|reason| reason.to_string()),
+            }
+        };
+        market.futures_options.iter().zip(verdicts).map(row).collect()
+    }
+}
+
+fn is_below_intrinsic(market: &Market, option: &FuturesOption) -> bool {
+    let (Quote::Premium { right, premium, .. }, Some(future)) =
+        (option.quote, market.future(option.contract))
+    else {
+        return false;
+    };
+    premium < right.intrinsic(future.price, option.strike) - 0.5 * market.tick
+}
+
+/// The refusal of a market without one usable quote.
+pub fn nothing_usable(market: &Market, chain: &Chain) -> String {
+    let lines = by_reason(market, chain.left_out());
+    format!(
+        "no futures option can be fitted{}",
+        lines.iter().flat_map(|line| ["\n  ", line]).collect::<String>()
+    )
+}
+
+/// A line for each reason, which counts its quotes and names the first few.
+fn by_reason(market: &Market, reasons: impl Iterator<Item = Option<Reason>>) -> Vec<String> {
+    let mut groups: BTreeMap<Reason, Vec<&FuturesOption>> = BTreeMap::new();
+    for (option, reason) in market.futures_options.iter().zip(reasons) {
+        reason.into_iter().for_each(|reason| groups.entry(reason).or_default().push(option));
+    }
+    let name = |option: &&FuturesOption| {
+        let side = match option.quote {
+            Quote::Vol(_) => String::new(),
+            Quote::Premium { right, .. } => format!(" {right:?}").to_lowercase(),
+        };
+        format!("{} {}{side}", market.code(option.contract), option.strike)
+    };
+    let line = |(reason, options): (Reason, Vec<&FuturesOption>)| {
+        let names = options.iter().take(NAMED).map(name).collect::<Vec<_>>().join(", ");
+        let more = options
+            .len()
+            .checked_sub(NAMED + 1)
+            .map_or(String::new(), |more| format!(" and {} more", more + 1));
+        let left_out = if reason.is_miss() { "" } else { "left out: " };
+        format!("futures option {names}{more}: {left_out}{reason}")
+    };
+    groups.into_iter().map(line).collect()
+}

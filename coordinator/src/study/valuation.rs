@@ -1,0 +1,200 @@
+//! From blocks' means to prices, sensitivities and gaps, each with its standard error.
+//!
+//! Every figure is first formed block by block, so sums, differences and ratios carry the
+//! correlation that shared paths give them.
+
+use contango_quant::estimate::Estimate;
+use contango_quant::simulation::{BookMeans, Schedule};
+
+use super::ladder::Rung;
+use super::macro_model::JACKKNIFE_GROUPS;
+use crate::job::{Job, Product};
+use crate::results::{Book, Delta, Ending, Gap, ProductResult, Valuation, Vega, Verdict};
+
+/// A gap of this many vol shifts is relevant.
+const RELEVANT: f64 = 0.5;
+
+/// What the blocks of one model have given.
+pub struct Samples<'a> {
+    pub schedule: &'a Schedule,
+    /// Whether the first of each block's changes is the vol shift. The rungs' models follow.
+    pub shifted: bool,
+    pub rungs: Vec<Rung>,
+    pub blocks: Vec<BookMeans>,
+    /// The macro model's changes of price under the local vols of `Macro::jackknife`; else empty.
+    pub jackknife: Vec<Vec<f64>>,
+}
+
+/// Weights of trades, by their place in the book.
+type Position = [(usize, f64)];
+
+fn total(position: &Position, by_trade: &[f64]) -> f64 {
+    position.iter().map(|&(trade, weight)| weight * by_trade[trade]).sum()
+}
+
+impl Samples<'_> {
+    fn each(&self, figure: impl Fn(&BookMeans) -> f64) -> Vec<f64> {
+        self.blocks.iter().map(figure).collect()
+    }
+
+    fn estimate(&self, figure: impl Fn(&BookMeans) -> f64) -> Estimate {
+        Estimate::from_blocks(self.each(figure))
+    }
+
+    /// The standard errors of the price and of the vol shift that come from the noise of the vols that
+    /// the model was fitted to. No number of pricing paths shows them.
+    fn fit_errors(&self, position: &Position) -> (f64, f64) {
+        if self.jackknife.is_empty() {
+            return (0.0, 0.0);
+        }
+        let groups = self.jackknife.chunks(self.jackknife.len() / JACKKNIFE_GROUPS);
+        let error = |figure: &dyn Fn(&[Vec<f64>]) -> f64| {
+            Estimate::from_blocks(groups.clone().map(figure).collect::<Vec<_>>()).stderr
+                * (JACKKNIFE_GROUPS - 1) as f64
+        };
+        let price = |group: &[Vec<f64>]| total(position, &group[0]);
+        (error(&price), error(&|group| total(position, &group[group.len() - 1]) - price(group)))
+    }
+
+    /// `lots` turns the position's ∂V/∂F into lots of the future.
+    fn value(&self, job: &Job, position: &Position, lots: Option<f64>) -> Valuation {
+        let (price_error, shift_error) = self.fit_errors(position);
+        let prices = self.schedule.prices();
+        let delta = |(factor, contract): (usize, _)| {
+            let estimate =
+                self.estimate(|block| total(position, &block.deltas[factor])).scaled(1.0 / prices[factor].0);
+            Delta {
+                contract: job.market.code(contract),
+                estimate,
+                hedge_lots: lots.map(|lots| estimate.scaled(-lots)),
+            }
+        };
+        let index_delta = |block: &BookMeans| {
+            block
+                .deltas
+                .iter()
+                .zip(&prices)
+                .filter(|(_, (_, held))| *held)
+                .map(|(deltas, _)| total(position, deltas))
+                .sum()
+        };
+        let ladder = |block: &BookMeans| -> Vec<f64> {
+            let mut changes =
+                block.changes[usize::from(self.shifted)..].iter().map(|changes| total(position, changes));
+            let vega = |rung: &Rung| {
+                let moves = changes.by_ref().take(rung.local_vols.len());
+                moves.zip([1.0, -1.0]).map(|(change, sign)| sign * change).sum::<f64>()
+                    / (rung.local_vols.len() as f64 * rung.bump)
+            };
+            self.rungs.iter().map(vega).collect()
+        };
+        let ladders: Vec<Vec<f64>> = self.blocks.iter().map(ladder).collect();
+        let vega = |(i, rung): (usize, &Rung)| Vega {
+            contract: rung.bucket.contract.clone(),
+            expiry: rung.bucket.expiry,
+            estimate: Estimate::from_blocks(ladders.iter().map(|ladder| ladder[i])),
+            bump: rung.bump,
+        };
+        Valuation {
+            price: self.estimate(|block| total(position, &block.prices)).widened(price_error),
+            vol_shift: self
+                .shifted
+                .then(|| self.estimate(|block| total(position, &block.changes[0])).widened(shift_error)),
+            index_delta: job.risk.delta.then(|| self.estimate(index_delta)),
+            deltas: self
+                .schedule
+                .contracts()
+                .into_iter()
+                .enumerate()
+                .filter(|_| job.risk.delta)
+                .map(delta)
+                .collect(),
+            vegas: self.rungs.iter().enumerate().map(vega).collect(),
+            total_vega: job
+                .risk
+                .vega
+                .then(|| Estimate::from_blocks(ladders.iter().map(|ladder| ladder.iter().sum()))),
+            endings: Vec::new(),
+        }
+    }
+
+    fn value_product(&self, job: &Job, trade: usize) -> Valuation {
+        let Product { notional, trade: terms, .. } = &job.products[trade];
+        let dates = terms.dates(&job.market).into_iter().enumerate();
+        let live = dates.filter(|&(_, date)| terms.can_end_early() && date >= job.market.valuation_date);
+        let endings = live
+            .map(|(i, date)| Ending { date, probability: self.estimate(|block| block.endings[trade][i]) });
+        Valuation {
+            endings: endings.collect(),
+            ..self.value(job, &[(trade, 1.0)], notional.map(|notional| notional / job.lot_size))
+        }
+    }
+}
+
+pub fn value_book(job: &Job, micro: &Samples, macro_model: Option<&Samples>) -> (Vec<ProductResult>, Book) {
+    let product = |(trade, product): (usize, &Product)| ProductResult {
+        name: product.name.clone(),
+        kind: product.trade.terms.kind().into(),
+        notional: product.notional,
+        micro: micro.value_product(job, trade),
+        macro_model: macro_model.map(|samples| samples.value_product(job, trade)),
+        gap: macro_model.filter(|_| micro.shifted).map(|samples| gap(micro, samples, trade)),
+    };
+    let position: Vec<_> =
+        job.products.iter().map(|product| product.notional.unwrap_or(1.0)).enumerate().collect();
+    let lots = job.products.iter().any(|product| product.notional.is_some()).then_some(1.0 / job.lot_size);
+    let book = Book {
+        micro: micro.value(job, &position, lots),
+        macro_model: macro_model.map(|samples| samples.value(job, &position, lots)),
+    };
+    (job.products.iter().enumerate().map(product).collect(), book)
+}
+
+fn gap(micro: &Samples, macro_model: &Samples, trade: usize) -> Gap {
+    let blocks = micro.blocks.iter().zip(&macro_model.blocks);
+    let differences: Vec<f64> =
+        blocks.map(|(micro, macro_model)| micro.prices[trade] - macro_model.prices[trade]).collect();
+    let (price_error, shift_error) = macro_model.fit_errors(&[(trade, 1.0)]);
+    let per_shift = |samples: &Samples, shift_error: f64| {
+        let shifts = samples.each(|block| block.changes[0][trade]);
+        let (ratio, shift) = (Estimate::ratio(&differences, &shifts)?, Estimate::from_blocks(shifts).value);
+        Some(ratio.widened(price_error / shift).widened(ratio.value * shift_error / shift))
+    };
+    let (per_micro_shift, per_macro_shift) = (per_shift(micro, 0.0), per_shift(macro_model, shift_error));
+    let difference = Estimate::from_blocks(differences.iter().copied()).widened(price_error);
+    let verdict = match (per_micro_shift.map(verdict), per_macro_shift.map(verdict)) {
+        (Some(micro), Some(macro_model)) if micro == macro_model => micro,
+        // Nothing is random, as for an option that has been knocked out.
+        (None, None) if difference.value == 0.0 => Verdict::NotRelevant,
+        _ => Verdict::Undecided,
+    };
+    Gap { difference, per_micro_shift, per_macro_shift, verdict }
+}
+
+fn verdict(gap: Estimate) -> Verdict {
+    if gap.value.abs() - gap.half_width() >= RELEVANT {
+        Verdict::Relevant
+    } else if gap.value.abs() + gap.half_width() < RELEVANT {
+        Verdict::NotRelevant
+    } else {
+        Verdict::Undecided
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_verdict_needs_the_whole_interval_on_one_side_of_a_half() {
+        let cases = [
+            (0.3, Verdict::NotRelevant),
+            (0.45, Verdict::Undecided),
+            (-0.55, Verdict::Undecided),
+            (-0.7, Verdict::Relevant),
+        ];
+        for (value, expected) in cases {
+            assert_eq!(verdict(Estimate { value, stderr: 0.05 }), expected, "{value}");
+        }
+    }
+}
