@@ -15,4 +15,5 @@ pub mod metrics;
 pub mod output;
 pub mod progress;
 pub mod results;
+pub mod speedup;
 pub mod study;

@@ -1,5 +1,6 @@
 //! The journal: every outcome of the runs into one folder, by task id, in SQLite.
 
+pub mod history;
 mod open;
 #[cfg(test)]
 mod tests;

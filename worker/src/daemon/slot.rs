@@ -125,6 +125,7 @@ impl Workshop {
         let name = names::outcome_object(job, &report);
         let store = async || objects::put(&self.connection, names::OUTCOME_BUCKET, &name, &sealed).await;
         self.persist(store, "its answer cannot be stored").await?;
+        tracing::debug!(%job, task = %report.task, worker = %self.id, bytes = sealed.len(), "stored a large answer");
         Ok(frame::seal(&Report { event: Event::Stored, ..report }))
     }
 
