@@ -13,6 +13,12 @@ use std::process::{Command, Stdio};
 use tempfile::TempDir;
 use toml::{Table, Value};
 
+/// The `--set` values that make any job quick.
+pub const SMALL: [&str; 2] = [
+    "numerics={ calibration_paths = 2048, pricing_paths = 4096, particles = 4096 }",
+    "search={ global_evaluations = 12, local_evaluations = 8 }",
+];
+
 /// The root of the checkout.
 pub fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().to_owned()
@@ -111,9 +117,8 @@ impl TestJob {
 
     /// The paper's whole study, with few paths and a short search.
     pub fn small() -> Self {
-        Self::example("paper")
-            .set("numerics", "{ calibration_paths = 2048, pricing_paths = 4096, particles = 4096 }")
-            .set("search", "{ global_evaluations = 12, local_evaluations = 8 }")
+        let settings = SMALL.iter().filter_map(|setting| setting.split_once('='));
+        settings.fold(Self::example("paper"), |job, (key, value)| job.set(key, value))
     }
 
     /// [`Self::small`] cut down to the micro model's search.

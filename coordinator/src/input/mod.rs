@@ -7,6 +7,8 @@ pub(crate) mod limits;
 pub(crate) mod market;
 pub(crate) mod problems;
 pub(crate) mod table;
+#[cfg(test)]
+mod tests;
 pub(crate) mod text;
 
 use std::path::Path;

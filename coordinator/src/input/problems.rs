@@ -62,7 +62,10 @@ impl Problems {
             return Ok((value, self.warnings.into_inner()));
         }
         errors.sort_by(|a, b| (&a.file, a.row).cmp(&(&b.file, b.row)));
-        let mut lines: Vec<String> = errors.iter().map(|error| error.file.clone() + &error.text).collect();
+        let mut lines: Vec<String> = errors
+            .iter()
+            .map(|error| (error.file.clone() + &error.text).replace(char::is_control, " "))
+            .collect();
         if count > lines.len() {
             lines.push(format!("and {} more", count - lines.len()));
         }

@@ -87,17 +87,17 @@ impl Wanted<'_> {
                     quoted(other.text),
                     field.name
                 )),
-                ([], Some(title)) => {
+                ([], Some(title)) if !title.is_empty() => {
                     errors.push(format!(
                         "no column is headed {}; there are {}",
                         quoted(title),
                         list(grid, row)
                     ));
                 }
-                ([], None) if field.required => {
+                ([], _) if field.required => {
                     errors.push(format!("no {} column among {}; {how}", field.name, list(grid, row)));
                 }
-                ([], None) => {}
+                ([], _) => {}
             }
         }
         if errors.is_empty() { Ok(columns) } else { Err(errors) }

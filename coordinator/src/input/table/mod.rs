@@ -66,7 +66,8 @@ impl<'a> Table<'a> {
         let width = grid.row(header).last().map_or(0, |cell| cell.column + 1);
         for row in header + 1..grid.len() {
             let has_digit = grid.row(row).any(|cell| cell.text.contains(|c: char| c.is_ascii_digit()));
-            if row == header + 1 && !has_digit && grid.row(row).any(|cell| is_unit(cell.text)) {
+            // Every table has a date or a number, so a first row without a digit gives units.
+            if row == header + 1 && !has_digit {
                 for column in &mut self.columns {
                     column.percent |= grid.cell(row, column.position).text.contains('%');
                 }
@@ -194,11 +195,6 @@ fn cells(bytes: &[u8], wanted: &Wanted) -> Result<(Grid, Option<u8>), String> {
     let (grid, separator) =
         delimited::read(&text::decode(bytes, wanted.source.dialect.encoding).text, wanted)?;
     Ok((grid, Some(separator)))
-}
-
-fn is_unit(text: &str) -> bool {
-    let text = text.to_ascii_lowercase();
-    text.contains(['%', '$', '(', '[']) || ["usd", "bbl", "yyyy"].iter().any(|unit| text.contains(unit))
 }
 
 /// A total, a comment, a rule of dashes, or a sentence that closes the file.

@@ -12,7 +12,7 @@ pub struct Source {
     /// The job key that names the table, such as `market.futures`; `None` on the command line.
     pub key: Option<String>,
     pub sheet: Option<String>,
-    /// From our name of a column to the file's.
+    /// From our name of a column to the file's; an empty one means that the file has no such column.
     pub columns: BTreeMap<String, String>,
     pub dialect: Dialect,
 }
@@ -67,7 +67,7 @@ impl Source {
         }
     }
 
-    /// Tells the user how to name the `sheet`, or a column as in `columns.price`.
+    /// Tells the user how to give a setting of this table alone, such as `sheet` or `columns.price`.
     pub fn how_to_name(&self, setting: &str) -> String {
         match (&self.key, setting.strip_prefix("columns.")) {
             (Some(key), _) => format!("name it with {key} = {{ file = \"…\", {setting} = \"…\" }}"),

@@ -76,12 +76,16 @@ impl Table<'_> {
             Some(Unit::Percent) if median < 0.02 => {
                 doubt(
                     typical,
-                    &format!("is typical here and too small for a percentage; {how} for this table"),
+                    &format!(
+                        "is typical here and too small for a percentage; if this table's unit is \"decimal\", {}",
+                        self.source.how_to_name(&format!("{field}_unit"))
+                    ),
                 );
             }
-            None if median > 3.0 => {
-                doubt(typical, &format!("is typical here: percentages without a sign? If so or not, {how}"))
-            }
+            None if median > 3.0 => doubt(
+                typical,
+                &format!("is typical here, so these may be percentages without their sign; {how}"),
+            ),
             None => {
                 let cause = format!("looks like a percentage among decimals; add the % sign, or {how}");
                 bare.iter().filter(|&&(value, _)| value > 10.0).for_each(|&(_, row)| doubt(row, &cause));
@@ -94,11 +98,12 @@ impl Table<'_> {
 
     /// `unit` is that of numbers without a percent sign; `None` allows no percentages.
     fn numbers(&self, field: &str, unit: Option<Unit>) -> Vec<Entry<f64>> {
-        let mark = self.source.dialect.decimal.or_else(|| self.decimal_mark(field));
-        let ambiguous = |&row: &usize| self.numeral(row, field).is_some_and(|it| it.is_ambiguous());
+        let doubtful = self.rows().find(|&row| self.numeral(row, field).is_some_and(|it| it.is_ambiguous()));
+        // The user's mark may be meant for another table, so it speaks only where there is doubt.
+        let mark = doubtful.and(self.source.dialect.decimal).or_else(|| self.decimal_mark(field));
         let how = self.source.how_to_choose::<DecimalMark>("decimal");
         if mark.is_none()
-            && let Some(row) = self.rows().find(ambiguous)
+            && let Some(row) = doubtful
         {
             let text = quoted(self.text(row, field));
             self.complain(
@@ -134,8 +139,8 @@ impl Table<'_> {
         // Where commas separate cells, and in a workbook, a point that stands alone is a decimal point.
         let usual = matches!(self.separator, None | Some(b','))
             && self.rows().all(|row| !self.text(row, field).contains(','));
-        (shown(field).or(usual.then_some(DecimalMark::Point)))
-            .or_else(|| self.columns.iter().filter(|it| it.field != field).find_map(|it| shown(it.field)))
+        let others = || self.columns.iter().filter(|it| it.field != field).find_map(|it| shown(it.field));
+        shown(field).or_else(others).or(usual.then_some(DecimalMark::Point))
     }
 
     pub fn dates(&self, field: &str) -> Vec<Entry<Date>> {
