@@ -16,7 +16,7 @@ fn pages() -> Vec<PathBuf> {
     let mut pages = Vec::new();
     let mut folders = vec![repository(), repository().join("docs"), repository().join("examples")];
     while let Some(folder) = folders.pop() {
-        for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        for path in fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path()) {
             if path.is_dir() && folder != repository() {
                 folders.push(path);
             } else if path.extension().is_some_and(|extension| extension == "md") {
