@@ -118,8 +118,7 @@ impl NatsQueue {
     }
 
     async fn deliver(&self, id: TaskId, order: Order, inputs: Vec<Blob>) -> ToDispatch {
-        let mut connected = self.connection.connected.clone();
-        let mut refused_since = Instant::now();
+        let mut refused_since = None;
         let mut doubtful = order.attempt > 1;
         let order = frame::seal(&order);
         if order.len() > streams::MAX_MESSAGE_BYTES {
@@ -130,23 +129,24 @@ impl NatsQueue {
             ));
         }
         while !self.closed.get() {
-            if !self.connection.is_connected() {
-                connected.wait_for(|connected| *connected).await.ok();
-                refused_since = Instant::now();
-            }
-            if std::mem::replace(&mut doubtful, true) {
-                self.repair().await;
-            }
-            match self.publish(order.clone(), &inputs).await {
-                Ok(()) => break,
-                Err(cause) if refused_since.elapsed() > self.options.ack_wait * REFUSAL_ACK_WAITS => {
-                    return ToDispatch::Halt(format!(
-                        "NATS does not accept task {id} or its inputs: {cause}"
-                    ));
+            let attempt = async {
+                if std::mem::replace(&mut doubtful, true) {
+                    self.repair().await;
                 }
-                Err(cause) => {
-                    tracing::debug!(job = %self.job, task = %id, "cannot queue a task yet: {cause}")
+                self.publish(order.clone(), &inputs).await
+            };
+            match self.connection.while_connected(attempt).await {
+                Some(Ok(())) => break,
+                Some(Err(cause)) => {
+                    let since = *refused_since.get_or_insert_with(Instant::now);
+                    if since.elapsed() > self.options.ack_wait * REFUSAL_ACK_WAITS {
+                        return ToDispatch::Halt(format!(
+                            "NATS does not accept task {id} or its inputs: {cause}"
+                        ));
+                    }
+                    tracing::debug!(job = %self.job, task = %id, "cannot queue a task yet: {cause}");
                 }
+                None => refused_since = None,
             }
             sleep(RETRY_INTERVAL).await;
         }
@@ -191,7 +191,7 @@ impl Queue for NatsQueue {
     fn collect(self: Rc<Self>, report: Report) {
         actix::spawn(async move {
             let name = names::outcome_object(self.job, &report);
-            let event = self.download(&name).await;
+            let event = self.connection.persist(async || self.download(&name).await).await;
             let event =
                 event.unwrap_or_else(|cause| Event::Failed(format!("its answer cannot be fetched: {cause}")));
             self.listeners.dispatch.do_send(ToDispatch::Report(Report { event, ..report }));

@@ -101,6 +101,7 @@ fn write_textfile(path: &Path, text: &str, succeeded: bool) -> std::io::Result<(
 
 /// PUT replaces the whole group; POST leaves the metrics that it does not name.
 fn push(url: &str, text: &str, succeeded: bool) -> Result<(), String> {
+    contango_protocol::nats::connection::choose_tls_provider();
     let request = if succeeded { ureq::put(url) } else { ureq::post(url) };
     let request = request.config().timeout_global(Some(PUSH_TIMEOUT)).build();
     match request.content_type(prometheus::TEXT_FORMAT).send(text) {

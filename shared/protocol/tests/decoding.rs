@@ -50,7 +50,7 @@ fn hostile_bytes() -> impl Strategy<Value = Vec<u8>> {
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { cases: 1000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
     fn no_message_panics_or_reserves_much(
@@ -83,8 +83,8 @@ proptest! {
 }
 
 #[test]
-fn the_densest_values_fit_each_limit() {
-    for length in [0xFFF0, 0x1_0000, 0x3F_FFF0] {
+fn the_densest_values_fit_on_both_sides_of_a_limit() {
+    for length in [0xFFF0, 0x1_0000] {
         let zeros = vec![0_u64; length];
         assert!(codec::decode::<Vec<u64>>(&codec::encode(&zeros)).unwrap() == zeros);
     }

@@ -10,7 +10,7 @@ use contango_protocol::message::{Event, JobId, Order, Report, TaskId};
 use contango_protocol::nats::streams::MAX_MESSAGE_BYTES;
 use contango_protocol::nats::{names, objects};
 use tokio::sync::oneshot;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use super::heartbeat::{SlotState, ToHeartbeat};
 use super::metrics::Mishap;
@@ -99,8 +99,9 @@ impl Workshop {
         let mut inputs = Vec::new();
         for id in task.inputs() {
             // The coordinator stores a missing input again, if it is still there to care.
+            let input = self.connection.persist(async || self.inputs.get(job, id).await).await;
             let input =
-                self.persist(async || self.inputs.get(job, id).await, "an input cannot be fetched").await?;
+                input.map_err(|cause| Event::Failed(format!("an input cannot be fetched: {cause}")))?;
             inputs.push(input.ok_or(Event::HandedBack)?);
         }
         let (end, ended) = oneshot::channel();
@@ -124,25 +125,10 @@ impl Workshop {
         }
         let name = names::outcome_object(job, &report);
         let store = async || objects::put(&self.connection, names::OUTCOME_BUCKET, &name, &sealed).await;
-        self.persist(store, "its answer cannot be stored").await?;
+        let stored = self.connection.persist(store).await;
+        stored.map_err(|cause| Event::Failed(format!("its answer cannot be stored: {cause}")))?;
         tracing::debug!(%job, task = %report.task, worker = %self.id, bytes = sealed.len(), "stored a large answer");
         Ok(frame::seal(&Report { event: Event::Stored, ..report }))
-    }
-
-    /// Tries three times while connected, so that a server's restart is not held against the task.
-    async fn persist<T>(&self, action: impl AsyncFn() -> Result<T, String>, what: &str) -> Result<T, Event> {
-        let mut connected = self.connection.connected.clone();
-        let mut tries_left = 3;
-        loop {
-            connected.wait_for(|connected| *connected).await.ok();
-            match action().await {
-                Ok(value) => return Ok(value),
-                Err(_) if connected.has_changed().unwrap_or(false) => {}
-                Err(cause) if tries_left == 1 => return Err(Event::Failed(format!("{what}: {cause}"))),
-                Err(_) => tries_left -= 1,
-            }
-            sleep(REST_AFTER_FAILURE).await;
-        }
     }
 
     /// While disconnected, the client keeps the report for later. If it is lost, the task is sent again.

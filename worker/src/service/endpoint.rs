@@ -35,7 +35,10 @@ fn start(address: SocketAddr, observed: Arc<dyn Observed>) -> io::Result<SocketA
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let listener = {
+        let _context = runtime.enter();
+        tokio::net::TcpListener::from_std(listener)?
+    };
     let for_metrics = observed.clone();
     let metrics = async move || ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], for_metrics.render());
     let ready = async move || {

@@ -9,6 +9,8 @@ use super::options::NatsOptions;
 
 /// A silent connection is dropped after three of these.
 const PING_INTERVAL: Duration = Duration::from_secs(2);
+/// A request to a cluster that is electing a leader is never answered.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +63,7 @@ impl Connection {
     }
 
     async fn try_once(options: &NatsOptions, role: Role, name: &str) -> Result<Self, ConnectFailure> {
+        choose_tls_provider();
         let (state, mut connected) = watch::channel(true);
         // Separate inboxes let the server keep a worker from reading a coordinator's replies.
         let inbox = match role {
@@ -74,6 +77,7 @@ impl Connection {
             .name(name)
             .custom_inbox_prefix(inbox)
             .ping_interval(PING_INTERVAL)
+            .request_timeout(Some(REQUEST_TIMEOUT))
             .reconnect_delay_callback(|attempts| {
                 RETRY_INTERVAL / 5 * attempts.saturating_sub(1).min(10) as u32
             })
@@ -85,11 +89,37 @@ impl Connection {
             .await
             .map_err(|error| explain(&error, &options.url))?;
         connected.mark_unchanged();
-        Ok(Self { jetstream: jetstream::new(client.clone()), client, connected })
+        let mut jetstream = jetstream::new(client.clone());
+        jetstream.set_timeout(REQUEST_TIMEOUT);
+        Ok(Self { jetstream, client, connected })
     }
 
     pub fn is_connected(&self) -> bool {
         *self.connected.borrow()
+    }
+
+    /// Waits for a connection, then for `work`; `None` if the connection breaks first.
+    pub async fn while_connected<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+        let mut connected = self.connected.clone();
+        connected.wait_for(|connected| *connected).await.ok();
+        tokio::select! {
+            done = work => Some(done),
+            Ok(()) = connected.changed() => None,
+        }
+    }
+
+    /// Tries until `action` has failed three times on a sound connection, so that a server's
+    /// restart or a replica's lag is not taken for a fault.
+    pub async fn persist<T>(&self, action: impl AsyncFn() -> Result<T, String>) -> Result<T, String> {
+        let mut tries_left = 3;
+        loop {
+            match self.while_connected(action()).await {
+                Some(Err(_)) if tries_left > 1 => tries_left -= 1,
+                Some(settled) => return settled,
+                None => {}
+            }
+            tokio::time::sleep(RETRY_INTERVAL).await;
+        }
     }
 
     /// Has every worker send a heartbeat. The call carries the version, so that workers of another can say so.
@@ -105,6 +135,15 @@ impl Connection {
             tracing::warn!("cannot publish to NATS: {error}");
         }
     }
+}
+
+/// Call it before any TLS connection: without a chosen provider, rustls's users may panic.
+#[expect(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but builds in a fraction of aws-lc's time"
+)]
+pub fn choose_tls_provider() {
+    async_nats::rustls::crypto::ring::default_provider().install_default().ok();
 }
 
 fn on_event(event: &Event, state: &watch::Sender<bool>, last_complaint: &watch::Sender<String>) {

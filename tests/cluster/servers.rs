@@ -1,0 +1,123 @@
+//! Servers that die, and networks that stop carrying.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use contango_protocol::nats::names;
+use contango_tests::finish;
+use contango_tests::nats::{NatsServer, farm_run_command, free_port, start_worker, worker_command};
+
+use crate::rig::*;
+
+fn survives_a_restart(keep_store: bool) {
+    let Some(mut server) = NatsServer::start("a server restart") else { return };
+    let worker = server.worker();
+    let mut run = Run::start(&server.url());
+    freeze_in_a_task(&worker);
+    server.restart(keep_store);
+    // A newcomer has no inputs in its cache, so a lost store must be filled again.
+    let newcomer = server.worker();
+    newcomer.wait_for(DONE, 1);
+    worker.signal("CONT");
+    run.ends_undisturbed();
+    assert!(run.process.count("connected to NATS again") > 0);
+}
+
+#[test]
+fn a_server_restarted_with_its_store_changes_nothing() {
+    survives_a_restart(true);
+}
+
+#[test]
+fn a_server_restarted_without_its_store_changes_nothing() {
+    survives_a_restart(false);
+}
+
+#[test]
+fn losing_the_leader_of_three_servers_changes_nothing() {
+    let ports = [free_port(), free_port(), free_port()];
+    let routes = ports.map(|port| format!("nats://127.0.0.1:{port}")).join(", ");
+    let start = |&port| {
+        let cluster = format!(
+            "server_name: s{port}\ncluster {{ name: farm, listen: 127.0.0.1:{port}, routes: [{routes}] }}"
+        );
+        NatsServer::configured("three servers", &cluster, &[])
+    };
+    let Some(mut servers) = ports.iter().map(start).collect::<Option<Vec<_>>>() else { return };
+    let urls = servers.iter().map(NatsServer::url).collect::<Vec<_>>().join(",");
+    let worker = start_worker(&mut worker_command(&urls));
+    let mut run = Run::start_with(&urls, &[("CONTANGO_NATS_CONNECT_WAIT", "60s")]);
+    freeze_in_a_task(&worker);
+    let leader = block_on(async {
+        let jetstream = async_nats::jetstream::new(async_nats::connect(servers[0].url()).await.unwrap());
+        let queue = jetstream.get_stream(names::TASK_STREAM).await.unwrap().cached_info().clone();
+        assert_eq!(queue.config.num_replicas, 3);
+        queue.cluster.unwrap().leader.unwrap()
+    });
+    servers[ports.iter().position(|port| leader == format!("s{port}")).unwrap()].process.kill();
+    worker.signal("CONT");
+    run.ends_undisturbed();
+}
+
+/// Forwards to a server. A cut swallows whatever the open connections send, and closes nothing.
+struct Wire {
+    url: String,
+    cuts: Arc<AtomicUsize>,
+}
+
+impl Wire {
+    fn to(server: &NatsServer) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let wire = Self { url: format!("nats://{}", listener.local_addr().unwrap()), cuts: Arc::default() };
+        let (cuts, port) = (wire.cuts.clone(), server.port);
+        std::thread::spawn(move || {
+            for client in listener.incoming().map_while(Result::ok) {
+                let Ok(server) = TcpStream::connect(("127.0.0.1", port)) else { return };
+                Self::forward(client.try_clone().unwrap(), server.try_clone().unwrap(), cuts.clone());
+                Self::forward(server, client, cuts.clone());
+            }
+        });
+        wire
+    }
+
+    fn forward(mut from: TcpStream, mut to: TcpStream, cuts: Arc<AtomicUsize>) {
+        let opened_after = cuts.load(Ordering::Relaxed);
+        to.set_nodelay(true).unwrap();
+        std::thread::spawn(move || {
+            let mut buffer = [0; 1 << 16];
+            while let Ok(length @ 1..) = from.read(&mut buffer) {
+                if cuts.load(Ordering::Relaxed) == opened_after && to.write_all(&buffer[..length]).is_err() {
+                    break;
+                }
+            }
+            to.shutdown(Shutdown::Both).ok();
+        });
+    }
+}
+
+#[test]
+fn silently_cut_connections_change_nothing() {
+    let Some(server) = NatsServer::start("a cut connection") else { return };
+    let wire = Wire::to(&server);
+    let worker = start_worker(&mut worker_command(&wire.url));
+    let mut run = Run::under_way(&wire.url);
+    wire.cuts.fetch_add(1, Ordering::Relaxed);
+    run.ends_undisturbed();
+    assert!(run.process.count("lost the connection") > 0 && worker.count("lost the connection") > 0);
+}
+
+#[test]
+fn a_worker_waits_for_its_server_and_a_run_does_not_for_ever() {
+    let Some(mut server) = NatsServer::start("an absent server") else { return };
+    server.process.kill();
+    let ended =
+        finish(farm_run_command(&job(), "out", &server.url()).env("CONTANGO_NATS_CONNECT_WAIT", "0s"));
+    assert!(ended.code == Some(1) && ended.stderr.contains("cannot reach NATS"), "{ended:?}");
+
+    let worker = contango_tests::process::Process::spawn(&mut worker_command(&server.url()));
+    worker.wait_for("cannot reach NATS", 1);
+    server.restart(true);
+    worker.wait_for("ready for tasks", 1);
+}
