@@ -35,7 +35,7 @@ pub fn summary(results: &Results) -> String {
     tables.extend([prices.if_filled(), trades::vol_shifts(&shown), gaps, trades::sensitivities(&shown)]);
     tables.push(trades::book_totals(results));
     let ladders = [Ladder::Delta, Ladder::Hedge, Ladder::Vega(Model::Micro), Ladder::Vega(Model::Macro)];
-    tables.extend(ladders.map(|ladder| ladder.table(results).map(condensed)));
+    tables.extend(ladders.map(|ladder| ladder.essentials(results).map(condensed)));
     parts.extend(tables.iter().flatten().map(text_table));
 
     if !results.warnings.is_empty() {

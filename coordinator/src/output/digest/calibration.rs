@@ -12,7 +12,8 @@ pub struct Errors {
     /// Those that entered the fit and have a model vol.
     pub fitted: usize,
     pub missed: Option<usize>,
-    /// The mean and the worst absolute error in bp, if any quote was fitted.
+    /// Of the absolute errors in bp, if any quote was fitted.
+    pub median: Option<f64>,
     pub mean: Option<f64>,
     pub worst: Option<f64>,
 }
@@ -29,10 +30,12 @@ impl Errors {
     }
 
     fn of(errors: Vec<Option<f64>>) -> Self {
-        let sizes: Vec<f64> = errors.iter().flatten().map(|error| BP * error.abs()).collect();
+        let mut sizes: Vec<f64> = errors.iter().flatten().map(|error| BP * error.abs()).collect();
         let mean = (!sizes.is_empty()).then(|| sizes.iter().sum::<f64>() / sizes.len() as f64);
-        let worst = sizes.iter().copied().reduce(f64::max);
-        Self { quotes: errors.len(), fitted: sizes.len(), missed: None, mean, worst }
+        sizes.sort_by(f64::total_cmp);
+        let worst = sizes.last().copied();
+        let median = worst.map(|_| 0.5 * (sizes[(sizes.len() - 1) / 2] + sizes[sizes.len() / 2]));
+        Self { quotes: errors.len(), fitted: sizes.len(), missed: None, median, mean, worst }
     }
 }
 
@@ -42,6 +45,7 @@ pub fn with_errors(table: Table, errors: &[Errors]) -> Table {
         .figures("quotes", errors, |e| Some(Cell::count(e.quotes)))
         .figures("fitted", errors, |e| Some(Cell::count(e.fitted)))
         .figures("of which missed", errors, |e| e.missed.filter(|&missed| missed > 0).map(Cell::count))
+        .figures("median error", errors, |e| Some(Cell::number(e.median?, 2)))
         .figures("mean error", errors, |e| Some(Cell::number(e.mean?, 2)))
         .figures("worst error", errors, |e| Some(Cell::number(e.worst?, 2)))
 }
@@ -51,16 +55,24 @@ pub fn fits(results: &Results) -> Option<Table> {
     rows.extend(models(results).map(|(model, fit)| {
         (model.pick("Index options", "Macro against micro"), Errors::of_index(&fit.index_fit))
     }));
+    let used = results.micro.futures_fit.iter().filter(|quote| quote.used);
+    let misses: Vec<f64> = used.filter_map(|q| Some((q.model_premium? - q.market_premium?).abs())).collect();
+    let mut note = String::from("Errors are in bp of vol.");
+    if let Some(worst) = misses.iter().copied().reduce(f64::max) {
+        let mean = misses.iter().sum::<f64>() / misses.len() as f64;
+        let [mean, worst] = [mean, worst].map(|miss| format::fixed(miss, format::decimals([miss], 2)));
+        note += &format!(" In premium they are {mean} on average and {worst} at worst.");
+    }
     let (names, errors): (Vec<_>, Vec<_>) = rows.into_iter().filter(|(_, errors)| errors.quotes > 0).unzip();
-    let table =
-        Table::new("Fit", "Errors are in bp of vol.").words("", &names, |name| Some(Cell::text(name)));
+    let table = Table::new("Fit", note).words("", &names, |name| Some(Cell::text(name)));
     with_errors(table, &errors).if_filled()
 }
 
 pub fn parameters(model: Model, fit: &ModelFit) -> Table {
     let note = match &fit.search {
         Some(search) => format!(
-            "The search took {} and ended at a loss of {} bp.",
+            "{} took {} and ended at a loss of {} bp.",
+            model.pick("The search", "The pure Heston fit"),
             format::count(search.evaluations, "evaluation"),
             format::fixed(BP * search.loss, 1)
         ),

@@ -27,6 +27,12 @@ pub struct Rung {
     pub estimate: Estimate,
 }
 
+impl Rung {
+    fn key(&self) -> (Option<Date>, &str) {
+        (self.date, &self.label)
+    }
+}
+
 impl Ladder {
     pub fn title(self) -> &'static str {
         match self {
@@ -66,6 +72,23 @@ impl Ladder {
 
     /// One column for each trade and one for the book.
     pub fn table(self, results: &Results) -> Option<Table> {
+        self.table_where(results, "", |_, _| true)
+    }
+
+    /// [`Self::table`] without the rows that nobody would trade on: nearly all of a delta sits in the
+    /// one or two futures that the index holds today.
+    pub fn essentials(self, results: &Results) -> Option<Table> {
+        match self {
+            Self::Hedge => self.table_where(results, "half a lot", |size, largest| size >= largest.min(0.5)),
+            Self::Delta => {
+                self.table_where(results, "1% of the largest", |size, largest| size >= 0.01 * largest)
+            }
+            Self::Vega(_) => self.table(results),
+        }
+    }
+
+    /// The rows in which some figure `matters`, given its size and the largest in its column.
+    fn table_where(self, results: &Results, threshold: &str, matters: fn(f64, f64) -> bool) -> Option<Table> {
         let is_small = results.products.len() <= MAX_TRADES;
         let trades = results.products.iter().filter(|_| is_small);
         let trades = trades.map(|trade| (trade.name.as_str(), self.model().of_product(trade)));
@@ -73,11 +96,23 @@ impl Ladder {
         let columns: Vec<(&str, Vec<Rung>)> =
             trades.chain(book).filter_map(|(name, of)| Some((name, self.rungs(results, of?)))).collect();
 
-        let keys = columns.iter().flat_map(|(_, rungs)| rungs).map(|rung| (rung.date, rung.label.as_str()));
-        let keys: Vec<_> = keys.collect::<BTreeSet<_>>().into_iter().collect();
+        let (mut all, mut kept) = (BTreeSet::new(), BTreeSet::new());
+        for (_, rungs) in &columns {
+            let size = |rung: &Rung| rung.estimate.value.abs();
+            let largest = rungs.iter().map(size).fold(f64::MIN_POSITIVE, f64::max);
+            all.extend(rungs.iter().map(Rung::key));
+            kept.extend(rungs.iter().filter(|rung| matters(size(rung), largest)).map(Rung::key));
+        }
+        let keys: Vec<_> = kept.into_iter().collect();
+        let mut note = self.note().to_owned();
+        if all.len() > keys.len() {
+            note += &format!(
+                " Not shown: {} under {threshold}.",
+                format::count(all.len() - keys.len(), "future")
+            );
+        }
         let heading = if self == Self::Vega(Model::Macro) { "expiry" } else { "future" };
-        let table =
-            Table::new(self.title(), self.note()).words(heading, &keys, |key| Some(Cell::text(key.1)));
+        let table = Table::new(self.title(), note).words(heading, &keys, |key| Some(Cell::text(key.1)));
         let with_column = |table: Table, (name, rungs): &(&str, Vec<Rung>)| {
             let decimals = match self {
                 Self::Hedge => 1,
@@ -85,7 +120,7 @@ impl Ladder {
                 Self::Vega(_) => format::decimals(rungs.iter().map(|rung| rung.estimate.value), 4).min(4),
             };
             table.estimates(name, &keys, decimals, |&key| {
-                rungs.iter().find(|rung| (rung.date, rung.label.as_str()) == key).map(|rung| rung.estimate)
+                rungs.iter().find(|rung| rung.key() == key).map(|rung| rung.estimate)
             })
         };
         columns.iter().fold(table, with_column).if_filled()

@@ -13,10 +13,11 @@ pub fn headlines(results: &Results, tick: f64) -> Vec<Headline> {
     let has_notionals = results.products.iter().any(|product| product.notional.is_some());
     let book = results.book.as_ref().filter(|_| has_notionals).map(|book| {
         let (price, trades) = (book.micro.price, format::count(results.products.len(), "trade"));
-        let decimals = format::decimals([price.value], 5);
-        let detail =
-            format!("± {} in the micro model, {trades}", format::fixed(price.half_width(), decimals));
-        Headline { label: "Book value", figure: format::fixed(price.value, decimals), detail }
+        let (unit, suffix) = if price.value.abs() >= 1e7 { (1e6, "m") } else { (1.0, "") };
+        let decimals = format::decimals([price.value / unit], 5);
+        let [figure, margin] =
+            [price.value, price.half_width()].map(|x| format::fixed(x / unit, decimals) + suffix);
+        Headline { label: "Book value", figure, detail: format!("± {margin} in the micro model, {trades}") }
     });
     let verdicts: Vec<Verdict> =
         results.products.iter().filter_map(|p| Some(p.gap.as_ref()?.verdict)).collect();
@@ -35,12 +36,8 @@ pub fn headlines(results: &Results, tick: f64) -> Vec<Headline> {
     let quotes = &results.micro.futures_fit;
     let futures = within_a_tick(results, tick).or_else(|| fit("Futures smiles", Errors::of_futures(quotes)));
     let index = fit("Index smiles", Errors::of_index(&results.micro.index_fit));
-    let left_out = format::count(quotes.iter().filter(|quote| !quote.used).count(), "quote");
-    let warnings = Headline {
-        label: "Warnings",
-        figure: format::whole(results.warnings.len()),
-        detail: format!("{left_out} left out"),
-    };
+    let detail = if results.warnings.is_empty() { "" } else { "to read before using the figures" }.into();
+    let warnings = Headline { label: "Warnings", figure: format::whole(results.warnings.len()), detail };
     [book, gap, futures, index, Some(warnings)].into_iter().flatten().collect()
 }
 
@@ -88,7 +85,8 @@ pub fn prices(results: &Results) -> Option<Section> {
 }
 
 pub fn hedges(results: &Results) -> Option<Section> {
-    let lots = Ladder::Hedge.table(results).map(|table| Table { title: "Futures to trade".into(), ..table });
+    let lots =
+        Ladder::Hedge.essentials(results).map(|table| Table { title: "Futures to trade".into(), ..table });
     let has_deltas = results.products.iter().any(|product| !product.micro.deltas.is_empty());
     let hint = (has_deltas && lots.is_none()).then_some("Give a trade a notional to see its hedge in lots.");
     let blocks = trade_table(results, trades::sensitivities).into_iter();

@@ -73,7 +73,8 @@ impl Axis {
     pub fn symmetric(values: impl IntoIterator<Item = f64>, least: f64) -> Self {
         let reach =
             1.15 * values.into_iter().map(f64::abs).filter(|size| *size < 1e100).fold(least, f64::max);
-        let mark = round_values(0.0, reach, 2.5).1;
+        let decade = 10_f64.powf(reach.log10().floor());
+        let mark = decade * (reach / decade).floor();
         let ticks = [-mark, 0.0, mark].map(|at| (at, format::signed(at, format::decimals([1.01 * mark], 1))));
         Self { ticks: ticks.into(), ..Self::bare(-reach, reach) }
     }
@@ -82,7 +83,7 @@ impl Axis {
     pub fn logarithmic(logs: impl IntoIterator<Item = f64>) -> Self {
         let (low, high) = span(logs);
         let numbers: Vec<f64> = if high - low < 1.0 {
-            round_values(10_f64.powf(low), 10_f64.powf(high), LABELS).0
+            round_values(10_f64.powf(low), 10_f64.powf(high), 1.6 * LABELS).0
         } else {
             let factors: &[f64] = if high - low < 2.5 { &[1.0, 2.0, 5.0] } else { &[1.0] };
             let decades = (low.floor() as i32..=high as i32).step_by(1 + (high - low) as usize / 8);
@@ -98,7 +99,7 @@ impl Axis {
     pub fn dates(first: Date, last: Date, margin: f64) -> Self {
         let mut axis = Self::bare(day(first) - margin, day(last).max(day(first) + 1.0) + margin);
         let months = (axis.high - axis.low) / 30.4;
-        let step = [1, 2, 3, 6, 12, 24, 60].into_iter().find(|&step| months <= LABELS * f64::from(step));
+        let step = [1, 2, 3, 6, 12, 24, 36, 60].into_iter().find(|&step| months <= LABELS * f64::from(step));
         let step: i32 = step.unwrap_or(240);
         let starts = date(first.year(), 1, 1).series(step.months()).take_while(|&start| start <= last);
         let pattern = if step < 12 { "%b %Y" } else { "%Y" };
@@ -115,6 +116,11 @@ impl Axis {
         let (count, stride) = (labels.len() as f64, labels.len().div_ceil(CATEGORY_LABELS).max(1));
         let ticks = labels.into_iter().enumerate().step_by(stride).map(|(at, label)| (at as f64, label));
         Self { ticks: ticks.collect(), is_slanted: true, ..Self::bare(-0.6, count.max(1.0) - 0.4) }
+    }
+
+    pub fn with_unit(mut self, unit: &str) -> Self {
+        self.ticks.iter_mut().for_each(|(_, label)| label.push_str(unit));
+        self
     }
 
     pub fn without_labels(mut self) -> Self {
@@ -149,7 +155,7 @@ mod tests {
         assert_eq!(labels(Axis::linear([24.1, 38.0], "%")), ["25%", "30%", "35%"]);
         assert_eq!(labels(Axis::linear([-0.21, 0.1], "")), ["-0.2", "-0.1", "0.0", "0.1"]);
         assert_eq!(labels(Axis::linear([0.0, 3.1e6], "")), ["0m", "1m", "2m", "3m"]);
-        assert_eq!(labels(Axis::symmetric([-7.0, 2.0], 1.0)), ["-5", "0", "+5"]);
+        assert_eq!(labels(Axis::symmetric([-7.0, 2.0], 1.0)), ["-8", "0", "+8"]);
         assert_eq!(labels(Axis::logarithmic([1.0, 2.1])), ["10", "20", "50", "100"]);
         let year = Axis::dates(date(2019, 12, 16), date(2020, 12, 16), 0.0);
         assert_eq!(labels(year), ["Jan 2020", "Apr 2020", "Jul 2020", "Oct 2020"]);

@@ -125,10 +125,17 @@ fn hedge(results: &Results, earlier: &Results) -> Option<Table> {
     contracts.dedup_by_key(|(_, name)| *name);
     let change = |(_, name): (Date, &String)| {
         let [before, now] = [&before, &now].map(|lots| lots.get(name).copied().unwrap_or(0.0));
-        (before.abs().max(now.abs()) >= 0.05).then(|| Change { name: name.clone(), before, now })
+        (before.abs().max(now.abs()) >= 0.5).then(|| Change { name: name.clone(), before, now })
     };
     let changes: Vec<Change> = contracts.into_iter().filter_map(change).collect();
-    table("The book's hedge", "In lots; the change is what to trade.", "future", &changes, 1).if_filled()
+    table(
+        "The book's hedge",
+        "In lots, from half a lot on. The change is what to trade.",
+        "future",
+        &changes,
+        1,
+    )
+    .if_filled()
 }
 
 fn parameters(results: &Results, earlier: &Results) -> Option<Table> {

@@ -60,6 +60,7 @@ pub enum Block {
 #[derive(Clone, Copy)]
 pub enum Size {
     Small,
+    Medium,
     Large,
 }
 
@@ -117,6 +118,7 @@ impl Size {
     fn class(self) -> &'static str {
         match self {
             Self::Small => "small",
+            Self::Medium => "medium",
             Self::Large => "large",
         }
     }

@@ -6,11 +6,12 @@ use super::answer::trade_table;
 use super::axis::Axis;
 use super::page::{Block, Figure, Legend, Section, Size, legend};
 use super::plot::{Plot, interval};
-use super::{OPEN_ROWS, smiles};
+use super::{MAX_ROWS, OPEN_ROWS, smiles};
 use crate::output::digest::ladders::Ladder;
 use crate::output::digest::{Model, trades};
 use crate::output::format;
-use crate::results::{Gap, ProductResult, Results, Valuation};
+use crate::output::table::{Cell, Table};
+use crate::results::{Ending, Gap, ProductResult, Results, Valuation};
 
 /// From this many vol shifts on, a gap is relevant.
 const RELEVANT: f64 = 0.5;
@@ -100,6 +101,7 @@ pub fn ladders(results: &Results) -> Option<Section> {
         "Show the ladders as tables",
         LADDERS.map(|l| l.table(results).map(Block::Table)),
     ));
+    blocks.push(ending_table(results));
     let has_ladders =
         results.products.iter().any(|p| !(p.micro.deltas.is_empty() && p.micro.vegas.is_empty()));
     if !has_ladders {
@@ -110,7 +112,7 @@ pub fn ladders(results: &Results) -> Option<Section> {
 
 fn titled(title: &str, figures: Vec<Figure>) -> [Option<Block>; 2] {
     let heading = (!figures.is_empty()).then(|| Block::Heading(format::harmless(title)));
-    [heading, Block::gallery(Size::Small, Legend::new(), figures)]
+    [heading, Block::gallery(Size::Medium, Legend::new(), figures)]
 }
 
 fn ladder_figures<'a>(results: &Results, of: impl Fn(Model) -> Option<&'a Valuation>) -> Vec<Figure> {
@@ -135,6 +137,21 @@ fn endings(trade: &ProductResult) -> Option<Figure> {
         series.iter().map(|(model, _)| (format!("bar {}", model.name()), model.name().into())).collect();
     let dates = trade.micro.endings.iter().map(|ending| ending.date.to_string()).collect();
     Some(Figure::new("Chance of ending on each date", "", [bars(dates, &series, "%")?]).with_legend(keys))
+}
+
+/// The endings of every trade, drawn or not.
+fn ending_table(results: &Results) -> Option<Block> {
+    let mut trades = trades::largest(results, MAX_ROWS);
+    trades.retain(|trade| !trade.micro.endings.is_empty());
+    let chance = |end: &Ending| format!("{}: {}%", end.date, format::fixed(100.0 * end.probability.value, 1));
+    let chances =
+        |trade: &&ProductResult| trade.micro.endings.iter().map(chance).reduce(|a, b| a + " · " + &b);
+    let table = Table::new("", "").words("trade", &trades, |trade| Some(Cell::text(&trade.name))).words(
+        "chance in the micro model",
+        &trades,
+        |trade| chances(trade).map(Cell::text),
+    );
+    Block::folded("Show the chances of ending as a table", [table.if_filled().map(Block::Table)])
 }
 
 /// For each label, a bar of each series with its error bar.

@@ -15,7 +15,7 @@ use crate::output::format::{self, BP};
 use crate::output::table::{Cell, Table};
 use crate::results::{FuturesFit, IndexFit, Results};
 
-const OPEN_SMILES: usize = 12;
+const OPEN_SMILES: usize = 15;
 const MAX_SMILES: usize = 200;
 const SMILE_HEIGHT: usize = 115;
 const RESIDUAL_HEIGHT: usize = 48;
@@ -81,8 +81,8 @@ fn futures_smile(smile: &[&FuturesFit], tick: f64) -> Figure {
     let vols = used.iter().flat_map(|quote| [market(quote), model(quote)]).flatten();
     let mut above = Plot::new(x.clone().without_labels(), Axis::linear(vols, "%"), SMILE_HEIGHT);
     above.dots("dot market", points(&market, false));
-    above.dots("dot miss", points(&market, true));
     above.line("micro", points(&model, false));
+    above.dots("dot miss", points(&market, true));
 
     let y = Axis::symmetric(used.iter().filter_map(|quote| residual(quote)), 1.0);
     let mut below = Plot::new(x, y, RESIDUAL_HEIGHT);

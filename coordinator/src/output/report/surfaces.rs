@@ -31,11 +31,19 @@ fn family(title: &str, caption: &str, curves: &[Curve], (scale, unit): (f64, &st
     let shown: Vec<&Curve> = (0..count).map(|n| &curves[spread(n, last)]).collect();
     let points = || shown.iter().flat_map(|curve| &curve.points);
     let x = Axis::linear(points().map(|&(k, _)| k), "");
-    let y = Axis::linear(points().map(|&(_, value)| scale * value), unit);
+    let values = || points().map(|&(_, value)| scale * value);
+    let (least, most) = (values().fold(f64::INFINITY, f64::min), values().fold(0.0, f64::max));
+    // A real chain's far wings would flatten everything else.
+    let is_logarithmic = least > 0.0 && most > 10.0 * least;
+    let height = |value: f64| if is_logarithmic { (scale * value).log10() } else { scale * value };
+    let y = match is_logarithmic {
+        true => Axis::logarithmic(values().map(f64::log10)).with_unit(unit),
+        false => Axis::linear(values(), unit),
+    };
     let (mut plot, mut legend) = (Plot::new(x, y, 190), Vec::new());
     for (n, curve) in shown.iter().enumerate() {
         let style = format!("time{}", spread(n, CURVES - 1));
-        let points = curve.points.iter().map(|&(k, value)| (k, scale * value));
+        let points = curve.points.iter().map(|&(k, value)| (k, height(value)));
         if curve.points.len() == 1 {
             plot.dots(&format!("dot {style}"), points);
         } else {

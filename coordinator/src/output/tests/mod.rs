@@ -67,7 +67,8 @@ fn the_summary_gives_the_answer() {
         "a 0.5000 - fixed",
         "chi 0.5000 0.0100 0 to 0.5 pinned, on its upper bound",
         "rho 0.5000 0.3000 0 to 0.5 not pinned",
-        "Futures options 200 180 20 2.00 2.00",
+        "Futures options 200 180 20 2.00 2.00 2.00",
+        "Fit. Errors are in bp of vol. In premium they are 0.0058 on average and 0.020 at worst.",
         "note-1 autocallable 1,001,000 1.00000 ± 0.01960 0.99000 ± 0.01940",
         "note-2 0.01000 ± 0.00020 0.60 ± 0.01 relevant",
         "value 3,000,000 ± 58,800 2,900,000 ± 56,840",
@@ -78,6 +79,21 @@ fn the_summary_gives_the_answer() {
     ] {
         assert!(has_line(&text, line), "no {line} in\n{text}");
     }
+}
+
+#[test]
+fn the_summary_says_which_rungs_it_leaves_off() {
+    let mut results = study(1, 4).results;
+    results.book = None;
+    for delta in &mut results.products[0].micro.deltas[2..] {
+        (delta.estimate.value, delta.hedge_lots) = (4e-5, Some(Estimate { value: -0.4, stderr: 0.1 }));
+    }
+    let text = summary(&results);
+    let words = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(
+        words.contains("10 futures under 1% of the largest") && words.contains("10 futures under half a lot")
+    );
+    assert!(has_line(&text, "CLH20 -5.0 ± 0.1") && !text.contains("-0.4 "), "{text}");
 }
 
 #[test]
