@@ -71,6 +71,8 @@ pub struct Snapshot {
 
 struct State {
     started: Instant,
+    /// The elapsed time and the fraction done from which the pace is measured.
+    paced_from: (Duration, f64),
     /// The expected work of each phase, in any one unit.
     weights: Vec<(Phase, f64)>,
     snapshot: Snapshot,
@@ -82,7 +84,12 @@ pub struct Progress(Arc<Mutex<State>>);
 
 impl Default for Progress {
     fn default() -> Self {
-        let state = State { started: Instant::now(), weights: Vec::new(), snapshot: Snapshot::default() };
+        let state = State {
+            started: Instant::now(),
+            paced_from: Default::default(),
+            weights: Vec::new(),
+            snapshot: Snapshot::default(),
+        };
         Self(Arc::new(Mutex::new(state)))
     }
 }
@@ -111,6 +118,12 @@ impl Progress {
         self.with(|state| state.snapshot.macro_model = Some(fit));
     }
 
+    /// The pace so far says nothing of the rest: outcomes came from the journal, or there was no worker.
+    pub fn restart_estimate(&self) {
+        let Snapshot { elapsed, fraction, .. } = self.snapshot();
+        self.with(|state| state.paced_from = (elapsed, fraction));
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         self.with(|state| {
             let now = &state.snapshot;
@@ -123,8 +136,30 @@ impl Progress {
             let done: f64 = state.weights.iter().map(|&(phase, weight)| weight * share_done(phase)).sum();
             let fraction = if total > 0.0 { done / total } else { f64::from(now.phase == Phase::Done) };
             let elapsed = state.started.elapsed();
-            let time_left = (fraction > 1e-3).then(|| elapsed.mul_f64((1.0 - fraction).max(0.0) / fraction));
+            let (spent, gained) = (elapsed - state.paced_from.0, fraction - state.paced_from.1);
+            let time_left = (gained > 1e-3).then(|| spent.mul_f64((1.0 - fraction).max(0.0) / gained));
             Snapshot { fraction, elapsed, time_left, ..now.clone() }
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_left_ignores_work_that_came_from_the_journal() {
+        let progress = Progress::default();
+        progress.plan(vec![(Phase::Pricing, 1.0)]);
+        progress.advance(Phase::Pricing, 0.5);
+        progress.restart_estimate();
+        assert_eq!(progress.snapshot().time_left, None);
+
+        progress.with(|state| state.started -= Duration::from_secs(10));
+        progress.advance(Phase::Pricing, 0.6);
+        let now = progress.snapshot();
+        let ratio =
+            now.time_left.unwrap().div_duration_f64(now.elapsed - progress.with(|state| state.paced_from.0));
+        assert!((ratio - 4.0).abs() < 1e-6, "{ratio}");
     }
 }

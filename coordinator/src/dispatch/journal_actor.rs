@@ -6,15 +6,15 @@ use std::sync::mpsc::Sender;
 
 use actix::{Actor, Addr, AsyncContext, Context, Handler, Message};
 use contango_protocol::message::TaskId;
-use contango_protocol::task::{Outcome, Task};
+use contango_protocol::task::Task;
 
 use super::dispatch_actor::{DispatchActor, ToDispatch};
 use crate::farm::Halted;
-use crate::journal::{Batch, Finished, Journal, JournalError};
+use crate::journal::{Batch, Finished, Found, Journal, JournalError};
 use crate::metrics::FarmMetrics;
 
 /// Takes an outcome, with its position in the batch, to the thread that waits for it.
-pub type Reply = Sender<Result<(usize, Outcome), Halted>>;
+pub type Reply = Sender<Result<(usize, Found), Halted>>;
 
 #[derive(Message)]
 #[rtype(result = "()")]
@@ -70,7 +70,7 @@ impl JournalActor {
                 waiters.push((position, reply.clone()));
             } else if let Some(found) = journal.find(id)? {
                 self.metrics.from_journal.inc_by(found.from_earlier_run.into());
-                reply.send(Ok((position, found.outcome))).ok();
+                reply.send(Ok((position, found))).ok();
             } else {
                 self.waiters.insert(id, vec![(position, reply.clone())]);
                 missing.push((id, task));
@@ -94,7 +94,7 @@ impl JournalActor {
             let waiters = self.waiters.remove(&id).unwrap_or_default();
             let outcomes = std::iter::repeat_n(answer.outcome, waiters.len());
             for ((position, reply), outcome) in waiters.into_iter().zip(outcomes) {
-                reply.send(Ok((position, outcome))).ok();
+                reply.send(Ok((position, Found { outcome, from_earlier_run: false }))).ok();
             }
         }
         Ok(())

@@ -45,7 +45,7 @@ pub struct FarmSetup {
     pub journal: Journal,
     pub workers: Workers,
     pub max_attempts: usize,
-    /// The run's name and progress, for `contango status`.
+    /// The run's name in `contango status`.
     pub name: String,
     pub progress: Progress,
     pub metrics: FarmMetrics,
@@ -55,14 +55,16 @@ pub struct FarmSetup {
 pub struct RunningFarm {
     mailboxes: Mailboxes,
     runtime: Mutex<Option<Runtime>>,
+    progress: Progress,
     started: Instant,
 }
 
 impl RunningFarm {
     /// Returns once the queue is ready, which needs no worker.
     pub fn start(setup: FarmSetup) -> Result<Self, Failure> {
+        let progress = setup.progress.clone();
         let (runtime, mailboxes) = Runtime::start(setup)?;
-        Ok(Self { mailboxes, runtime: Mutex::new(Some(runtime)), started: Instant::now() })
+        Ok(Self { mailboxes, runtime: Mutex::new(Some(runtime)), progress, started: Instant::now() })
     }
 
     /// Halts every batch, cleans up the queue and closes the journal. Tasks in flight are abandoned.
@@ -105,9 +107,12 @@ impl Farm for RunningFarm {
         let (reply, replies) = mpsc::channel();
         self.mailboxes.journal.do_send(ToJournal::Ask(tasks, reply));
         for done in 1..=outcomes.len() {
-            let (position, outcome) = replies.recv().map_err(|_| Halted::stopped())??;
-            outcomes[position] = Some(outcome);
+            let (position, found) = replies.recv().map_err(|_| Halted::stopped())??;
+            outcomes[position] = Some(found.outcome);
             on_done(done);
+            if found.from_earlier_run {
+                self.progress.restart_estimate();
+            }
         }
         self.mailboxes.journal.do_send(ToJournal::Log(Batch { answered: self.started.elapsed(), ..batch }));
         Ok(outcomes.into_iter().flatten().collect())

@@ -9,6 +9,7 @@ use super::dispatch_actor::{DispatchActor, ToDispatch};
 use super::dispatcher::Time;
 use super::roster::Roster;
 use crate::metrics::FarmMetrics;
+use crate::progress::Progress;
 
 /// Workers answer a roll call well within this.
 const FIRST_NOTICE: Duration = Duration::from_secs(1);
@@ -28,6 +29,7 @@ pub struct RosterActor {
     timeout: Option<Duration>,
     dispatch: Addr<DispatchActor>,
     metrics: FarmMetrics,
+    progress: Progress,
     started: Instant,
     connected: bool,
     last_tick: Time,
@@ -40,6 +42,7 @@ impl RosterActor {
         timeout: Option<Duration>,
         dispatch: Addr<DispatchActor>,
         metrics: FarmMetrics,
+        progress: Progress,
     ) -> Self {
         Self {
             roster: Roster::default(),
@@ -47,6 +50,7 @@ impl RosterActor {
             timeout,
             dispatch,
             metrics,
+            progress,
             started: Instant::now(),
             connected: true,
             last_tick: Time::ZERO,
@@ -61,6 +65,9 @@ impl RosterActor {
             (Some(_), false, 1..) => tracing::info!(job = %self.job, %worker, slots, "a worker joined"),
             (Some(_), true, 0) => tracing::info!(job = %self.job, %worker, "a worker is leaving"),
             _ => {}
+        }
+        if self.roster.capacity().workers == 0 && slots > 0 {
+            self.progress.restart_estimate();
         }
         self.roster.on_heartbeat(self.started.elapsed(), &worker, slots as usize, held.len() - ours.len());
         self.announce_capacity();

@@ -74,7 +74,7 @@ async fn start_actors(setup: FarmSetup, disk: &Arbiter) -> Result<(Mailboxes, Rc
     };
     let context = Context::new();
     let dispatch: Addr<DispatchActor> = context.address();
-    let roster = RosterActor::new(job, ack_wait, dispatch.clone(), metrics.clone());
+    let roster = RosterActor::new(job, ack_wait, dispatch.clone(), metrics.clone(), progress.clone());
     let roster_context = Context::new();
     let listeners = Listeners { dispatch: dispatch.clone(), roster: roster_context.address() };
     let queue: Rc<dyn Queue> = match workers {
