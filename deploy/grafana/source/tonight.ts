@@ -1,0 +1,195 @@
+// Will the run finish in time, and is its fit good?
+
+import { RUN_VARIABLE, dashboard } from "./layout";
+import { BASIS_POINTS, bars, graph, stat } from "./panels";
+
+const RUN = 'run="$run"';
+const NO_RUN = "no run";
+const SHARE = { min: 0, max: 1 };
+/** Where ContangoPoorFit fires. */
+const POOR_FIT_BP = 25;
+
+/** A restarted run may be another instance, and is still the same line. */
+const gauge = (name: string): string => `max(contango_${name}{${RUN}})`;
+const byModel = (name: string): string => `max by (model) (contango_${name}{${RUN}})`;
+const parameters = (name: string, model: string): string =>
+  `max by (parameter) (contango_${name}{${RUN}, model="${model}"})`;
+const phases = (...names: string[]): Record<string, string> =>
+  Object.fromEntries(
+    names.map((name) => [name.replace("_", " "), `max(contango_run_phase_progress_ratio{${RUN}, phase="${name}"})`]),
+  );
+
+const now = [
+  stat({
+    title: "Phase",
+    description: "What the run is doing.",
+    unit: "none",
+    queries: { "{{phase}}": `max by (phase) (contango_run_phase{${RUN}}) == 1` },
+    show: "name",
+    absent: NO_RUN,
+  }),
+  stat({
+    title: "Done",
+    description: "Share of the whole study's expected work.",
+    unit: "percentunit",
+    queries: { done: gauge("run_progress_ratio") },
+    decimals: 0,
+    absent: NO_RUN,
+  }),
+  stat({
+    title: "Time left",
+    description: "At the pace so far. Unknown until some work is done.",
+    unit: "s",
+    queries: { left: gauge("run_time_left_seconds") },
+    absent: "unknown",
+  }),
+  stat({
+    title: "Ahead of deadline",
+    description: "The deadline less the expected end. Negative and red: the run will be stopped unfinished.",
+    unit: "s",
+    queries: { margin: `${gauge("run_deadline_timestamp_seconds")} - time() - ${gauge("run_time_left_seconds")}` },
+    colours: ["text", [-1e12, "red"], [0, "orange"], [1800, "green"]],
+    absent: "unknown",
+  }),
+  stat({
+    title: "Fit error",
+    description: `Mean absolute index vol error at the best point so far. Red from ${POOR_FIT_BP} bp.`,
+    unit: BASIS_POINTS,
+    queries: { "{{model}}": `1e4 * ${byModel("fit_error_ratio")}` },
+    show: "value_and_name",
+    colours: ["text", [0, "green"], [POOR_FIT_BP, "red"]],
+    decimals: 1,
+    absent: "no fit",
+  }),
+  stat({
+    title: "Workers",
+    description: "Workers that this run can use; none while it is cut off from NATS.",
+    unit: "none",
+    queries: { workers: `${gauge("workers")} * ${gauge("queue_connected")}` },
+    colours: ["text", [0, "red"], [1, "green"]],
+    absent: NO_RUN,
+  }),
+];
+
+const progress = [
+  graph({
+    title: "Time left against the deadline",
+    description: "The run is in time while the expected line stays under the allowed one.",
+    unit: "s",
+    queries: {
+      expected: gauge("run_time_left_seconds"),
+      allowed: `${gauge("run_deadline_timestamp_seconds")} - time()`,
+    },
+    range: { min: 0 },
+  }),
+  bars({
+    title: "Calibration",
+    description: "Share of each phase done. A phase that the job does not need fills at once.",
+    unit: "percentunit",
+    queries: phases("global_search", "local_search", "smiles", "macro_fit"),
+    colours: ["blue", [1, "green"]],
+    range: SHARE,
+    decimals: 0,
+    absent: NO_RUN,
+  }),
+  bars({
+    title: "Ladders",
+    description: "The bumped models of the vega ladders are built; then prices, deltas and vegas are simulated.",
+    unit: "percentunit",
+    queries: phases("bumps", "pricing"),
+    colours: ["blue", [1, "green"]],
+    range: SHARE,
+    decimals: 0,
+    absent: NO_RUN,
+  }),
+];
+
+const search = [
+  graph({
+    title: "Convergence",
+    description: "The best loss so far: the sum of absolute index vol errors. It falls, then flattens.",
+    unit: BASIS_POINTS,
+    queries: { "{{model}}": `1e4 * ${byModel("fit_loss")}` },
+    logarithmic: true,
+  }),
+  graph({
+    title: "Micro parameters",
+    description: "The futures model's best point. One that sticks to a bound of the job wants a wider range.",
+    unit: "none",
+    queries: { "{{parameter}}": parameters("fit_parameter", "micro") },
+  }),
+  graph({
+    title: "Macro parameters",
+    description: "The index model's best point. Empty if the job has no macro model.",
+    unit: "none",
+    queries: { "{{parameter}}": parameters("fit_parameter", "macro") },
+  }),
+];
+
+const lastRun = [
+  stat({
+    title: "Last run",
+    description: "How the last run of this name ended. A run that was killed reports nothing.",
+    unit: "none",
+    queries: { outcome: gauge("last_run_exit_code") },
+    words: { 0: ["succeeded", "green"], 1: ["failed", "red"], 2: ["bad input", "red"] },
+    absent: "no report",
+  }),
+  stat({
+    title: "It took",
+    description: "The last run's duration; for a resumed run, that of its last part.",
+    unit: "s",
+    queries: { duration: gauge("last_run_duration_seconds") },
+    absent: "no report",
+  }),
+  stat({
+    title: "Its tasks",
+    description: "As in run.json: computed, served from the journal, tried again, and given up.",
+    unit: "short",
+    queries: {
+      "{{state}}": `max by (state) (contango_last_run_tasks{${RUN}, state=~"done|from_journal|retried|failed"})`,
+    },
+    show: "value_and_name",
+    absent: "no report",
+  }),
+  stat({
+    title: "Since the last success",
+    description: "Up to three days is normal over a weekend.",
+    unit: "dtdurations",
+    queries: { age: `time() - ${gauge("last_success_timestamp_seconds")}` },
+    colours: ["text", [3.5 * 86400, "red"]],
+    absent: "never",
+  }),
+];
+
+const nights = [
+  graph({
+    title: "Final fit error",
+    description: "Mean absolute index vol error of the last success. Widen the time range to compare nights.",
+    unit: BASIS_POINTS,
+    queries: { "{{model}}": `1e4 * ${byModel("last_success_fit_error_ratio")}` },
+    colours: ["green", [POOR_FIT_BP, "red"]],
+    range: { min: 0 },
+  }),
+  graph({
+    title: "Final micro parameters",
+    description: "Those of the last success. A jump between two nights moves prices and hedges.",
+    unit: "none",
+    queries: { "{{parameter}}": parameters("last_success_fit_parameter", "micro") },
+  }),
+];
+
+export const tonight = dashboard({
+  uid: "contango-tonight",
+  title: "Tonight's run",
+  description: "Will the run finish in time, and is its fit good?",
+  span: "3h",
+  variables: [RUN_VARIABLE],
+  rows: [
+    { height: 4, panels: now },
+    { height: 7, panels: progress },
+    { heading: "Search", height: 8, panels: search },
+    { heading: "Finished runs", height: 4, panels: lastRun },
+    { height: 7, panels: nights },
+  ],
+});

@@ -1,0 +1,2 @@
+# The --metrics address of each run.
+- targets: ["localhost:9465"]

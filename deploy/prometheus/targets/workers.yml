@@ -1,0 +1,2 @@
+# The --metrics address of each worker.
+- targets: ["localhost:9464"]
