@@ -110,7 +110,11 @@ fn violations(found: &[Violation], shown: usize) -> Vec<String> {
     let mut lines = Vec::new();
     for (kind, name, meaning) in [
         (Kind::Butterfly, "butterfly", "premiums not monotonic and convex in the strike"),
-        (Kind::Calendar, "calendar", "total variance below the previous expiry's at the same moneyness"),
+        (
+            Kind::Calendar,
+            "calendar",
+            "total variance below the previous expiry's; a larger micro.a may fit it",
+        ),
         (Kind::Parity, "parity", "a call and a put that disagree"),
         (Kind::Intrinsic, "intrinsic", "premiums below the value of exercise"),
     ] {

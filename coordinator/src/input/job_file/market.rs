@@ -50,11 +50,16 @@ pub fn read(
         value.as_str().filter(is_root).map(str::to_ascii_uppercase)
     });
     let (quotes, named_after) = (keys.choice("quotes"), keys.choice("named_after"));
+    let use_spreads = keys.flag("use_spreads");
     let shared = dialect(keys, Dialect::default());
     let mut table = |key, fields: &[Field]| source(keys, key, fields, folder, shared);
     let curve = table("futures", futures::FIELDS);
-    let chain =
-        table("futures_options", &options::FIELDS).map(|source| OptionSource { source, quotes, named_after });
+    let chain = table("futures_options", &options::FIELDS).map(|source| OptionSource {
+        source,
+        quotes,
+        use_spreads,
+        named_after,
+    });
     let index_quotes = table("index_options", index_options::FIELDS);
     let (holidays, discount) =
         (table("holidays", curves::HOLIDAY_FIELDS), table("discount", curves::DISCOUNT_FIELDS));

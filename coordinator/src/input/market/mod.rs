@@ -5,6 +5,7 @@ pub mod futures;
 pub mod index_options;
 pub mod option_files;
 pub mod options;
+pub mod quotes;
 pub mod roll;
 
 use contango_quant::Date;

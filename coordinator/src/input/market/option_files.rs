@@ -56,19 +56,20 @@ pub fn underlying(
     curve: &[Future],
     context: &Context,
 ) -> Result<(Contract, Option<Date>), String> {
-    let stem = source.path.file_stem().unwrap_or_default().to_string_lossy();
-    let digits = stem.trim_matches(|c: char| !c.is_ascii_digit());
-    let parts = || [&stem, digits].into_iter().chain(stem.split(['_', ' ', '-']));
-    let date = |text: &str| {
-        let readings = Readings::new(text);
-        readings.certain().or_else(|| readings.read(source.dialect.date_order?))
-    };
-    let Some(day) = parts().find_map(date) else {
-        let ours = |code: &Code| code.root.as_ref().is_none_or(|root| root == context.root() || root == "LO");
-        let code = parts().filter_map(|part| Code::parse(part, context.today)).find(ours);
+    let (code, day) = read_name(source, context);
+    let Some(day) = day else {
         let cause =
             "has no contract column, and its name holds no contract code and no date such as 2020-02-14";
         return code.map(|code| (code.contract, None)).ok_or(cause.into());
+    };
+    // With a code beside it, the date may only be that of the download.
+    let curve = match code.filter(|code| code.root.is_some()).map(|code| code.contract) {
+        None => curve,
+        Some(contract) => match curve.iter().find(|future| future.contract == contract) {
+            _ if named_after == Some(NamedAfter::OptionExpiry) => return Ok((contract, Some(day))),
+            Some(future) if day > context.today => std::slice::from_ref(future),
+            _ => return Ok((contract, None)),
+        },
     };
     let last_trading = curve.iter().find(|future| future.last_trade == day);
     let expiring = curve.iter().find(|future| option_expiry(future.last_trade, context.calendar) == day);
@@ -98,4 +99,30 @@ pub fn underlying(
             source.how_to_choose::<NamedAfter>("named_after")
         )),
     }
+}
+
+/// The contract code and the date that a file's name holds.
+fn read_name(source: &Source, context: &Context) -> (Option<Code>, Option<Date>) {
+    let stem = source.path.file_stem().unwrap_or_default().to_string_lossy();
+    let separators = ['_', ' ', '-'];
+    let starts = std::iter::once(0).chain(stem.match_indices(separators).map(|(at, _)| at + 1));
+    let ends: Vec<usize> = stem.match_indices(separators).map(|(at, _)| at).chain([stem.len()]).collect();
+    let runs = starts
+        .flat_map(|start| ends.iter().filter(move |&&end| end > start).take(3).map(move |&end| start..end));
+    let runs: Vec<&str> = runs.map(|run| &stem[run]).collect();
+    let date = |text: &str| {
+        let readings = Readings::new(text);
+        readings.certain().or_else(|| readings.read(source.dialect.date_order?))
+    };
+    let day =
+        runs.iter().find_map(|run| date(run).or_else(|| date(run.trim_start_matches(char::is_alphabetic))));
+    let codes = || {
+        runs.iter()
+            .filter(|run| run.starts_with(char::is_alphabetic))
+            .filter_map(|run| Code::parse(run, context.today))
+    };
+    let rooted =
+        codes().find(|code| code.root.as_ref().is_some_and(|root| root == context.root() || root == "LO"));
+    let month = || codes().chain(Code::parse(&stem, context.today)).find(|code| code.root.is_none());
+    (rooted.or_else(month), day)
 }

@@ -9,6 +9,9 @@ pub fn read(text: &str, wanted: &Wanted) -> Result<(Grid, u8), String> {
     if text.lines().filter(|line| !line.is_empty()).nth(limits::ROWS).is_some() {
         return Err(too_many_rows());
     }
+    if let Some(line) = text.lines().position(|line| line.len() > limits::LINE_BYTES) {
+        return Err(format!("row {} is longer than the limit of {} MiB", line + 1, limits::LINE_BYTES >> 20));
+    }
     let top = &text[..text.floor_char_boundary(1 << 18)];
     let quality = |&separator: &u8| {
         let mut grid = Grid::default();

@@ -42,6 +42,9 @@ impl Grid {
         if self.rows.len() > limits::ROWS {
             return Err(too_many_rows());
         }
+        if cell.column >= limits::COLUMNS {
+            return Err(format!("row {row} has more than the limit of {} columns", limits::COLUMNS));
+        }
         if self.cells.len() == limits::CELLS {
             return Err(format!("has more than the limit of {} cells", limits::CELLS));
         }

@@ -53,7 +53,8 @@ fn planted_faults_are_named_and_measured() {
 #[test]
 fn a_spread_excuses_a_butterfly() {
     let table = "contract,strike,type,bid,ask\nCLH20,60,C,1.8,2.2\nCLH20,61,C,1.7,2.1\nCLH20,64,C,0.7,0.9";
-    assert_eq!(found(Case::options(table)), []);
+    assert_eq!(found(Case::options(table)).len(), 1);
+    assert_eq!(found(Case::options(table).set("market.use_spreads=true")), []);
 }
 
 #[test]

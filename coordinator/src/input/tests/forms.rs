@@ -219,22 +219,13 @@ fn workbooks() {
 
 #[test]
 fn premiums_and_their_bid_and_ask() {
-    let quotes = |table: &str| {
-        Case::options(table).job().market.futures_options.iter().map(|it| it.quote).collect::<Vec<_>>()
-    };
-    let expected = |half_spread| {
-        [(Right::Call, 2.13), (Right::Put, 2.28)].map(|(right, premium)| Quote::Premium {
-            right,
-            premium,
-            half_spread,
-        })
-    };
-    assert_eq!(quotes("contract,strike,type,premium\nCLH20,60,call,2.13\nCLH20,60,put,2.28"), expected(0.0));
-    assert_eq!(quotes("Month,Strike,Call/Put,Settle\nMAR20,60,P,$2.28\nMAR20,60,C,$2.13"), expected(0.0));
-    assert_eq!(
-        quotes("contract,strike,type,bid,ask\nCLH20,60,C,2.11,2.15\nCLH20,60,P,2.26,2.30"),
-        expected(0.02)
-    );
+    let clean = Case::options("contract,strike,type,premium\nCLH20,60,call,2.13\nCLH20,60,put,2.28").job();
+    let call = |half_spread| Quote::Premium { right: Right::Call, premium: 2.13, half_spread };
+    assert_eq!(clean.market.futures_options[0].quote, call(0.0));
+    assert!(Case::options("Month,Strike,Call/Put,Settle\nMAR20,60,P,$2.28\nMAR20,60,C,$2.13").job() == clean);
+    let two_sided = Case::options("contract,strike,type,bid,ask\nCLH20,60,C,2.11,2.15\nCLH20,60,P,2.26,2.30");
+    assert!(two_sided.job() == clean);
+    assert_eq!(two_sided.set("market.use_spreads=true").job().market.futures_options[0].quote, call(0.02));
 }
 
 /// The example's options as one file a contract, named by `name(contract, option expiry, last trade)`.
@@ -253,6 +244,8 @@ fn one_file_an_expiry(name: impl Fn(&str, &str, &str) -> String) -> Case {
 #[test]
 fn one_file_an_expiry_by_any_name() {
     one_file_an_expiry(|_, expiry, _| format!("wti_{expiry}")).is_clean();
+    one_file_an_expiry(|code, expiry, _| format!("{code}_{expiry}")).is_clean();
+    one_file_an_expiry(|code, _, _| format!("2019-12-16 {code}")).is_clean();
     let by_code = one_file_an_expiry(|code, _, _| format!("{code}-options")).file("chain/notes.txt", "none");
     by_code.set("market.futures_options=chain/*-options.csv").is_clean();
     let by_last_trade = one_file_an_expiry(|_, _, last_trade| last_trade.into());
@@ -271,6 +264,14 @@ fn a_file_of_weekly_options_needs_its_date_explained() {
     case.is_refused(&["2020-01-24.csv", "market.named_after"]);
     let market = case.set("market.named_after=option-expiry").warns("taken to be on CLH20").market;
     assert_eq!(market.futures_options[0].expiry.to_string(), "2020-01-24");
+    let coded = Case::options("")
+        .file("chain/CLJ20_2020-01-24.csv", "strike,vol\n60,0.25")
+        .set("market.futures_options=chain");
+    coded.is_refused(&["market.named_after"]);
+    let option = coded.set("market.named_after=option-expiry").job().market.futures_options[0];
+    assert_eq!(format!("{} {}", option.contract, option.expiry), "J20 2020-01-24");
+    let doubtful = Case::options("").file("chain/03-04-2020.csv", "strike,vol\n60,0.25");
+    doubtful.set("market.futures_options=chain").is_refused(&["no date such as"]);
 }
 
 #[test]

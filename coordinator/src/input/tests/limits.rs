@@ -30,6 +30,8 @@ fn file_size_rows_quotes_and_products() {
     File::create(case.folder.path().join("futures.csv")).unwrap().set_len(limits::FILE_BYTES + 1).unwrap();
     case.is_refused(&["futures.csv: is larger than the limit of 32 MiB"]);
     Case::new().file("futures.csv", "1\n".repeat(limits::ROWS + 1)).is_refused(&["limit of 1000000 rows"]);
+    Case::new().file("futures.csv", "1,".repeat(1 << 20)).is_refused(&["row 1 is longer than the limit"]);
+    Case::new().file("futures.csv", "1,".repeat(1 << 15)).is_refused(&["limit of 16384 columns"]);
     let quotes = format!("expiry,moneyness,vol\n{}", "2020-01-16,1,0.3\n".repeat(limits::INDEX_OPTIONS + 1));
     Case::new().file("index_options.csv", quotes).is_refused(&["limit of 2000 quotes"]);
     let job = clean("job.toml") + &"[[products]]\n".repeat(limits::PRODUCTS);
@@ -57,4 +59,27 @@ fn a_sheets_dimensions_cost_nothing() {
     let sheet = xlsx::sheet(&clean("futures.csv")).replace("</sheetData>", corner);
     let sheet = sheet.replace("<sheetData>", r#"<dimension ref="A1:XFD1048576"/><sheetData>"#);
     Case::new().file("futures.csv", xlsx::workbook(&[("Data", &sheet)])).is_clean();
+}
+
+#[test]
+fn cells_that_no_spreadsheet_would_write() {
+    let sheet = xlsx::sheet(&clean("futures.csv"));
+    for cell in [
+        r#"<c r="C2" t="s"><v>999</v></c>"#,
+        r#"<c r="ZZZZZZZZZZZZ2"><v>1</v></c>"#,
+        r#"<c r="C99999999999999"><v>1</v></c>"#,
+        r#"<c r="C0"><v>1</v></c>"#,
+        r#"<c r="B2" s="1"><v>1e300</v></c>"#,
+        r#"<c r="B2" s="1"><v>-5</v></c>"#,
+        r#"<c r="B2" s="999"><v>NaN</v></c>"#,
+    ] {
+        let sheet = sheet.replacen(r#"<c r="A2""#, &format!(r#"{cell}<c r="A2""#), 1);
+        let case = Case::new().file("futures.csv", xlsx::workbook(&[("Data", &sheet)]));
+        match case.load() {
+            Ok(job) => assert!(job == Case::new().job(), "{cell} is misread"),
+            Err(_) => drop(case.is_refused(&["futures.csv"])),
+        }
+    }
+    let reversed = sheet.replace("<sheetData>", r#"<dimension ref="C27:A1"/><sheetData>"#);
+    Case::new().file("futures.csv", xlsx::workbook(&[("Data", &reversed)])).is_clean();
 }
