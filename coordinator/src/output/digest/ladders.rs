@@ -45,8 +45,8 @@ impl Ladder {
     fn note(self) -> &'static str {
         match self {
             Self::Hedge => "Lots to buy (to sell, if negative) to cancel the micro model's delta.",
-            Self::Delta => "∂V/∂F, per unit of notional; the book's includes the notionals.",
-            Self::Vega(_) => "∂V/∂σ per unit of vol and of notional; the book's includes the notionals.",
+            Self::Delta => "∂V/∂F, per unit of notional; the book's includes notionals.",
+            Self::Vega(_) => "Per unit of vol and of notional; the book's includes notionals.",
         }
     }
 

@@ -95,8 +95,14 @@ pub fn vol_shifts(trades: &[&ProductResult]) -> Option<Table> {
 }
 
 pub fn sensitivities(trades: &[&ProductResult]) -> Option<Table> {
-    let note = "Per unit of notional. Delta is I ∂V/∂I; vega is the sum of the ladder, per unit of vol.";
-    let table = named("Index delta and total vega", note, trades);
+    let has = |of: Measure| trades.iter().any(|trade| of(&trade.micro).is_some());
+    let (title, note) = match (has(|valuation| valuation.index_delta), has(|valuation| valuation.total_vega))
+    {
+        (true, false) => ("Index delta", "I ∂V/∂I"),
+        (false, true) => ("Total vega", "The ladder's sum per unit of vol"),
+        _ => ("Index delta and total vega", "I ∂V/∂I, and the ladder's sum per unit of vol"),
+    };
+    let table = named(title, &format!("{note}, for a notional of 1."), trades);
     let table = in_both_models(table, trades, "delta", 4, |valuation| valuation.index_delta);
     in_both_models(table, trades, "vega", 4, |valuation| valuation.total_vega).if_filled()
 }

@@ -8,6 +8,7 @@ use crate::output::format;
 
 /// A narrow plot has room for about so many labels.
 const LABELS: f64 = 5.0;
+const SMALL_PLOT_CHARACTERS: usize = 18;
 const CATEGORY_LABELS: usize = 14;
 
 #[derive(Clone, Debug, Default)]
@@ -118,6 +119,14 @@ impl Axis {
         Self { ticks: ticks.collect(), is_slanted: true, ..Self::bare(-0.6, count.max(1.0) - 0.4) }
     }
 
+    /// Drops every other tick if the labels would run together beneath a small plot.
+    pub fn thinned(mut self) -> Self {
+        if self.ticks.iter().map(|(_, label)| label.len()).sum::<usize>() > SMALL_PLOT_CHARACTERS {
+            self.ticks = self.ticks.into_iter().step_by(2).collect();
+        }
+        self
+    }
+
     pub fn with_unit(mut self, unit: &str) -> Self {
         self.ticks.iter_mut().for_each(|(_, label)| label.push_str(unit));
         self
@@ -157,6 +166,7 @@ mod tests {
         assert_eq!(labels(Axis::linear([0.0, 3.1e6], "")), ["0m", "1m", "2m", "3m"]);
         assert_eq!(labels(Axis::symmetric([-7.0, 2.0], 1.0)), ["-8", "0", "+8"]);
         assert_eq!(labels(Axis::logarithmic([1.0, 2.1])), ["10", "20", "50", "100"]);
+        assert_eq!(labels(Axis::linear([1380.0, 1610.0], "").thinned()), ["1,400", "1,500", "1,600"]);
         let year = Axis::dates(date(2019, 12, 16), date(2020, 12, 16), 0.0);
         assert_eq!(labels(year), ["Jan 2020", "Apr 2020", "Jul 2020", "Oct 2020"]);
     }

@@ -173,7 +173,7 @@ fn market(results: &Results, earlier: &Results) -> Option<Table> {
         decimals,
     )
     .figures("vol", &pairs, |pair| vols(pair).map(|(_, now)| Cell::number(100.0 * now, 2)))
-    .figures("change", &pairs, |pair| {
+    .figures("change in vol", &pairs, |pair| {
         vols(pair).map(|(before, now)| Cell::text(format::signed(100.0 * (now - before), 2)))
     })
     .if_filled()

@@ -77,7 +77,7 @@ fn futures_smile(smile: &[&FuturesFit], tick: f64) -> Figure {
         let quotes = used.iter().filter(|quote| !only_missed || quote.reason.is_some());
         quotes.filter_map(|quote| Some((quote.strike, of(quote)?))).collect()
     };
-    let x = Axis::linear(used.iter().map(|quote| quote.strike), "");
+    let x = Axis::linear(used.iter().map(|quote| quote.strike), "").thinned();
     let vols = used.iter().flat_map(|quote| [market(quote), model(quote)]).flatten();
     let mut above = Plot::new(x.clone().without_labels(), Axis::linear(vols, "%"), SMILE_HEIGHT);
     above.dots("dot market", points(&market, false));
@@ -143,7 +143,7 @@ fn index_smile(model: Model, target_style: &str, expiry: Date, mut smile: Vec<&I
         smile.iter().filter_map(|quote| Some((quote.moneyness, 100.0 * of(quote)?))).collect()
     };
     let (targets, fitted) = (points(|quote| quote.market_vol), points(|quote| quote.model_vol));
-    let x = Axis::linear(smile.iter().map(|quote| quote.moneyness), "");
+    let x = Axis::linear(smile.iter().map(|quote| quote.moneyness), "").thinned();
     let y = Axis::linear(targets.iter().chain(&fitted).map(|&(_, vol)| vol), "%");
     let mut above = Plot::new(x.clone().without_labels(), y, SMILE_HEIGHT);
     above.dots(target_style, targets);
