@@ -29,8 +29,9 @@ const CONTRACT_NAMES: &[&str] = &[
 const EXPIRY_NAMES: &str = "expirydate expiration expirationdate expdate exp expires maturity maturitydate";
 const SETTLEMENT_NAMES: &str = "settle settlement sett settleprice settlementprice pxsettle";
 const STRIKE_NAMES: &[&str] = &["strikeprice exerciseprice optstrikepx", "k"];
+/// Beside an implied vol, `vol` may well be the volume.
 const VOL_NAMES: &[&str] = &[
-    "impliedvol impliedvolatility iv ivol implvol impvol volatility blackvol",
+    "vol impliedvol impliedvolatility iv ivol implvol impvol volatility blackvol",
     "midvol midiv ivolmid sigma",
 ];
 

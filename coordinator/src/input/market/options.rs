@@ -20,7 +20,10 @@ pub const FIELDS: [Field; 8] = [
     Field::required("strike", STRIKE_NAMES),
     Field::optional("expiry", &["optionexpiry optionexpiration optexpiredt", EXPIRY_NAMES]),
     Field::optional("vol", VOL_NAMES),
-    Field::optional("type", &["callput putcall cp pc optiontype optputcall cpflag", "right option side"]),
+    Field::optional(
+        "type",
+        &["callput putcall cp pc optiontype optputcall cpflag", "type", "right option side"],
+    ),
     Field::optional(
         "premium",
         &[SETTLEMENT_NAMES, "optionprice price", "mid midprice", "close", "last lastprice pxlast"],

@@ -13,7 +13,8 @@ pub const HEADER_ROWS: usize = 50;
 pub struct Field {
     pub name: &'static str,
     pub required: bool,
-    /// Groups of other names, separated by spaces. A name of an earlier group wins.
+    /// Groups of other names, separated by spaces. A name of an earlier group wins, and
+    /// `name` wins over all unless a group lists it.
     pub aliases: &'static [&'static str],
 }
 
@@ -124,8 +125,8 @@ impl Wanted<'_> {
         if self.source.columns.values().any(mapped) {
             return None;
         }
-        let mut groups = std::iter::once(&field.name).chain(field.aliases);
-        groups.position(|group| group.split(' ').any(|name| name == title.simple))
+        let group = field.aliases.iter().position(|group| group.split(' ').any(|name| name == title.simple));
+        group.map(|group| group + 1).or((field.name == title.simple).then_some(0))
     }
 }
 

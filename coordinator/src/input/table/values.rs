@@ -74,18 +74,14 @@ impl Table<'_> {
         };
         match unit.or(marked) {
             Some(Unit::Percent) if median < 0.02 => {
-                doubt(
-                    typical,
-                    &format!(
-                        "is typical here and too small for a percentage; if this table's unit is \"decimal\", {}",
-                        self.source.how_to_name(&format!("{field}_unit"))
-                    ),
-                );
+                let how = self.source.how_to_name(&format!("{field}_unit"));
+                let cause = "is typical here and too small for a percentage; if this table's unit is decimal";
+                doubt(typical, &format!("{cause}, {how}"));
             }
-            None if median > 3.0 => doubt(
-                typical,
-                &format!("is typical here, so these may be percentages without their sign; {how}"),
-            ),
+            None if median > 3.0 => {
+                let cause = "is typical here, so these may be percentages without their sign";
+                doubt(typical, &format!("{cause}; {how}"));
+            }
             None => {
                 let cause = format!("looks like a percentage among decimals; add the % sign, or {how}");
                 bare.iter().filter(|&&(value, _)| value > 10.0).for_each(|&(_, row)| doubt(row, &cause));

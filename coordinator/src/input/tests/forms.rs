@@ -222,7 +222,10 @@ fn premiums_and_their_bid_and_ask() {
     let clean = Case::options("contract,strike,type,premium\nCLH20,60,call,2.13\nCLH20,60,put,2.28").job();
     let call = |half_spread| Quote::Premium { right: Right::Call, premium: 2.13, half_spread };
     assert_eq!(clean.market.futures_options[0].quote, call(0.0));
-    assert!(Case::options("Month,Strike,Call/Put,Settle\nMAR20,60,P,$2.28\nMAR20,60,C,$2.13").job() == clean);
+    assert!(
+        Case::options("Month,Strike,Type,Call/Put,Settle\nMAR20,60,LO,P,$2.28\nMAR20,60,LO,C,$2.13").job()
+            == clean
+    );
     let two_sided = Case::options("contract,strike,type,bid,ask\nCLH20,60,C,2.11,2.15\nCLH20,60,P,2.26,2.30");
     assert!(two_sided.job() == clean);
     assert_eq!(two_sided.set("market.use_spreads=true").job().market.futures_options[0].quote, call(0.02));

@@ -119,6 +119,7 @@ fn faults_of_the_options() {
         ("contract,strike,type,premium\nCLH20,60,straddle,2", "neither call nor put"),
         ("contract,strike,type,premium\nCLH20,60,C,-2", "the premium -2 is negative"),
         ("contract,strike,type,bid,ask\nCLH20,60,C,2.2,2.1", "the bid 2.2 is above the ask 2.1"),
+        ("contract,strike,Vol,IV\nCLH20,60,2,0.3", "both `Vol` and `IV` could be the vol column"),
         ("contract,strike,vol\n", "has no quote"),
     ] {
         Case::options(table).is_refused(&["futures_options.csv", words]);
