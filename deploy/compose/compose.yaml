@@ -14,7 +14,7 @@ x-contango: &contango
 
 services:
   nats:
-    image: nats:2.12-alpine
+    image: nats:2.15-alpine
     command: [--config, /etc/nats/server.conf, --store_dir, /data]
     environment:
       # The server parses each value, so the inner quotes keep it text.
@@ -73,7 +73,7 @@ services:
     restart: unless-stopped
 
   grafana:
-    image: grafana/grafana:12.1.0
+    image: grafana/grafana:13.2.3
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:?choose a password}
       GF_ANALYTICS_REPORTING_ENABLED: "false"

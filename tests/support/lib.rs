@@ -3,6 +3,7 @@
 pub mod http;
 pub mod nats;
 pub mod process;
+pub mod prometheus;
 
 use std::ffi::OsStr;
 use std::fs;

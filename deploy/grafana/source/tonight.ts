@@ -107,7 +107,7 @@ const progress = [
 const search = [
   graph({
     title: "Convergence",
-    description: "The best loss so far: the sum of absolute index vol errors. It falls, then flattens.",
+    description: "The best sum of absolute index vol errors. It can jump when the search moves on to more paths.",
     unit: BASIS_POINTS,
     queries: { "{{model}}": `1e4 * ${byModel("fit_loss")}` },
     logarithmic: true,
