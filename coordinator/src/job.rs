@@ -52,6 +52,8 @@ pub struct Product {
 pub struct Numerics {
     pub calibration_paths: Option<u64>,
     pub pricing_paths: Option<u64>,
+    /// For vol shifts, deltas and vegas; `pricing_paths`, if that is given, by default.
+    pub risk_paths: Option<u64>,
     pub particles: Option<u32>,
     pub steps_per_day: Option<u32>,
     /// How many steps a future takes as one until the index holds it.

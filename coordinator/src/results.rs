@@ -27,6 +27,9 @@ pub struct Results {
     /// The paths behind each price and index vol, where anything was simulated.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pricing_paths: Option<u64>,
+    /// The paths behind each vol shift, delta and vega, where any was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub risk_paths: Option<u64>,
     pub micro: ModelFit,
     #[serde(rename = "macro", skip_serializing_if = "Option::is_none")]
     pub macro_model: Option<ModelFit>,

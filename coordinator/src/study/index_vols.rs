@@ -7,7 +7,7 @@ use contango_quant::local_vol::LocalVol;
 use contango_quant::simulation::Vanilla;
 
 use super::model::Model;
-use super::sampling::Blocks;
+use super::sampling::{Blocks, JACKKNIFE_GROUPS};
 use super::{Span, Study, StudyError, outcome};
 use crate::progress::BestFit;
 use crate::results::{IndexFit, Parameters};
@@ -26,12 +26,13 @@ pub struct IndexVols {
 impl IndexVols {
     /// `None` where the paths give the option no time value.
     pub fn vol(&self, model: usize, option: usize) -> Option<Estimate> {
-        self.vol_on(model, option, |_| true)
+        self.vol_without(model, option, None)
     }
 
-    /// As [`Self::vol`], from the blocks whose number passes `keep`.
-    pub fn vol_on(&self, model: usize, option: usize, keep: impl Fn(usize) -> bool) -> Option<Estimate> {
-        let kept = self.prices.iter().enumerate().filter(|&(block, _)| keep(block));
+    /// As [`Self::vol`], leaving out the blocks of one jackknife group.
+    pub fn vol_without(&self, model: usize, option: usize, group: Option<usize>) -> Option<Estimate> {
+        let kept =
+            self.prices.iter().enumerate().filter(|&(block, _)| Some(block % JACKKNIFE_GROUPS) != group);
         let price = Estimate::from_blocks(kept.map(|(_, prices)| prices[model][option]).collect::<Vec<_>>());
         let (vanilla, years) = (self.options[option], self.years[option]);
         let value = vanilla.implied_vol(years, price.value)?;

@@ -11,6 +11,7 @@ use contango_quant::simulation::Vanilla;
 use super::index_vols::IndexVols;
 use super::micro_model::Micro;
 use super::model::Model;
+use super::sampling::JACKKNIFE_GROUPS;
 use super::search::{self, Budget, Errors, Objective, Stage};
 use super::space::Space;
 use super::{Span, Study, StudyError};
@@ -29,8 +30,6 @@ const EXPIRY_SPACING: (usize, usize) = (10, 25);
 const FEWEST_STANDARD_ERRORS: f64 = 4.0;
 /// Errors at neighbouring strikes are mostly the same error, so the smile's shape deserves a tighter fit.
 const TOLERANCE_PER_STANDARD_ERROR: f64 = 0.25;
-/// The fit's own error is found by leaving out each of this many groups of blocks in turn.
-pub const JACKKNIFE_GROUPS: usize = 8;
 
 pub struct Macro {
     pub report: ModelFit,
@@ -40,7 +39,7 @@ pub struct Macro {
     pub expiries: Vec<Date>,
     /// Fitted to the shifted micro model, where the job compares the models.
     pub shifted: Option<LocalVol>,
-    /// For each jackknife group, the base and then any shifted local vol, fitted without that group.
+    /// For each jackknife group, the local vol fitted without that group; then the same for `shifted`.
     pub jackknife: Vec<LocalVol>,
 }
 
@@ -151,28 +150,40 @@ impl Study<'_> {
             self.fit_model(&smiles, micro_model.schedule.index_alone(), space.dynamics(&found.point), start)?;
         let surfaces = self.surfaces("macro", &model, start)?;
 
-        // The shifted model and the jackknife's are the base moved by what the micro vols move.
-        let shift = |bump: usize, left_out: Option<usize>| -> Shift {
-            let keep = |block: usize| Some(block % JACKKNIFE_GROUPS) != left_out;
-            let change = |point: &Point| {
-                vols.vol_on(bump, point.option, keep).map_or(0.0, |vol| vol.value - point.target.vol)
-            };
-            by_expiry.iter().map(|points| points.iter().map(change).collect()).collect()
-        };
-        let mut shifts: Vec<Shift> = micro.shifted.iter().map(|_| shift(1, None)).collect();
-        if !job.products.is_empty() {
-            let bumps = 0..=usize::from(micro.shifted.is_some());
-            shifts.extend(
-                (0..JACKKNIFE_GROUPS)
-                    .flat_map(|group| bumps.clone().map(move |bump| shift(bump, Some(group)))),
+        // The shifted model and the jackknife's are the base, moved by what the micro vols move.
+        let mut shifts: Vec<Shift> = Vec::new();
+        let groups = (0..JACKKNIFE_GROUPS).filter(|_| !job.products.is_empty()).map(Some);
+        let mut add = |change: &dyn Fn(&Point) -> Option<f64>| {
+            shifts.push(
+                by_expiry
+                    .iter()
+                    .map(|points| points.iter().map(|point| change(point).unwrap_or(0.0)).collect())
+                    .collect(),
             );
+        };
+        for group in groups.clone() {
+            add(&|point| Some(vols.vol_without(0, point.option, group)?.value - point.target.vol));
         }
-        let mut refits = self.refit(&model.fit, &shifts, start)?.into_iter().map(|bumped| bumped.local_vol);
-        let shifted = micro.shifted.as_ref().and_then(|_| refits.next());
+        if micro.shifted.is_some() {
+            let (bumps, span) = (micro.shifted.as_slice(), Span(Phase::MacroFit, 0.4, 0.7));
+            let pair =
+                self.index_vols(micro_model, bumps, vols.options.clone(), plan.sampling.vol_shifts, span)?;
+            for group in groups.chain([None]) {
+                add(&|point| {
+                    Some(
+                        pair.vol_without(1, point.option, group)?.value
+                            - pair.vol_without(0, point.option, group)?.value,
+                    )
+                });
+            }
+        }
+        let refits = self.refit(&model.fit, &shifts, Span(Phase::MacroFit, 0.7, 0.7))?;
+        let mut jackknife: Vec<LocalVol> = refits.into_iter().map(|bumped| bumped.local_vol).collect();
+        let shifted = micro.shifted.as_ref().and_then(|_| jackknife.pop());
 
-        let span = Span(Phase::MacroFit, 0.4, 1.0);
+        let span = Span(Phase::MacroFit, 0.7, 1.0);
         let own_vols =
-            self.index_vols(&model, &[], self.quoted_vanillas(), plan.sampling.index_vols, span)?;
+            self.index_vols(&model, &[], self.quoted_vanillas(), plan.sampling.macro_vols, span)?;
         let report = ModelFit {
             parameters: space.parameters(&found.point),
             search: found.search,
@@ -186,7 +197,7 @@ impl Study<'_> {
             self.progress.set_macro(fit);
         }
         let expiries = by_expiry.iter().map(|points| points[0].expiry).collect();
-        Ok(Some(Macro { report, surfaces, model, expiries, shifted, jackknife: refits.collect() }))
+        Ok(Some(Macro { report, surfaces, model, expiries, shifted, jackknife }))
     }
 }
 

@@ -18,7 +18,7 @@ pub struct Micro {
     pub model: Option<Model>,
     /// With every futures vol one point higher, where the job compares the models.
     pub shifted: Option<LocalVol>,
-    /// Of the base model, then of the shifted one: the quoted options, then the macro model's grid.
+    /// The quoted options, then the macro model's grid.
     pub index_vols: IndexVols,
 }
 
@@ -61,8 +61,7 @@ impl Study<'_> {
             options.extend(macro_model::grid(self.job, &model));
         }
         let span = Span(Phase::Smiles, 0.0, 1.0);
-        let index_vols =
-            self.index_vols(&model, shifted.as_slice(), options, plan.sampling.index_vols, span)?;
+        let index_vols = self.index_vols(&model, &[], options, plan.sampling.index_vols, span)?;
         report.index_fit = index_vols.rows(self.job.market.index_options.iter().map(|quote| Some(quote.vol)));
         if let Some(fit) = self.judge(("micro", "the index options"), &report.index_fit, &report.parameters) {
             self.progress.set_micro(fit);

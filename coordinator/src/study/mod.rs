@@ -73,7 +73,8 @@ pub fn run(
         pricing_paths: plan
             .schedule
             .as_ref()
-            .map(|_| priced.paths.unwrap_or(plan.sampling.index_vols.paths())),
+            .map(|_| priced.pricing_paths.unwrap_or(plan.sampling.index_vols.paths())),
+        risk_paths: priced.risk_paths,
         micro: micro.report,
         macro_model: macro_fit,
         products: priced.products,

@@ -7,7 +7,7 @@ use contango_quant::simulation::{Schedule, Stepping};
 use jiff::ToSpan;
 
 use super::StudyError;
-use super::sampling::{Blocks, Sampling};
+use super::sampling::{Blocks, Rounds, Sampling};
 use super::search::Budget;
 use super::space::Space;
 use crate::job::{Job, MACRO_PARAMETERS, MICRO_PARAMETERS};
@@ -95,25 +95,27 @@ impl<'a> Plan<'a> {
             self.macro_model.iter().map(|space| search("macro", space, Budget::macro_model(job, space))),
         );
         if !job.products.is_empty() {
-            let more = if self.is_adaptive() { ", and more until the standard errors are met" } else { "" };
-            lines.push(format!(
-                "price {} products on {} paths{more}",
-                job.products.len(),
-                sampling.pricing.paths()
-            ));
-            let extras = [
+            let paths = |rounds: Rounds| {
+                let more = rounds
+                    .stderr
+                    .map(|stderr| format!(", and more until standard errors are at most {stderr}"));
+                format!("on {} paths{}", rounds.first.paths(), more.unwrap_or_default())
+            };
+            lines.push(format!("price {} products {}", job.products.len(), paths(sampling.pricing)));
+            let risks = [
                 (job.risk.compare, "compare the models"),
                 (job.risk.delta, "give deltas"),
                 (job.risk.vega, "give vega ladders"),
             ];
-            lines.extend(extras.iter().filter(|(asked, _)| *asked).map(|(_, line)| line.to_string()));
+            lines.extend(
+                risks
+                    .iter()
+                    .filter(|(asked, _)| *asked)
+                    .map(|(_, line)| format!("{line} {}", paths(sampling.risk))),
+            );
         }
         lines.extend(self.warnings.iter().map(|warning| format!("warn that {warning}")));
         lines
-    }
-
-    fn is_adaptive(&self) -> bool {
-        self.job.numerics.price_stderr.is_some() || self.job.numerics.vega_stderr.is_some()
     }
 
     /// Whether the vol shift is needed, which takes a second model of each kind.
@@ -133,18 +135,25 @@ impl<'a> Plan<'a> {
         let index_alone = |blocks: &Blocks| cost(blocks, schedule.steps() as u64);
         let weight = |asked: bool| f64::from(u8::from(asked));
         let (budget, searches) = (Budget::micro(job, &self.micro), weight(!self.micro.free.is_empty()));
-        let (has_macro, shifts) = (weight(self.macro_model.is_some()), 1.0 + 0.6 * weight(self.compares()));
+        let (has_macro, shifts) = (weight(self.macro_model.is_some()), weight(self.compares()));
         let rungs = weight(job.risk.vega) * self.chain.expiries().len() as f64;
-        let models = shifts + 0.5 * rungs + 0.5 * weight(job.risk.delta);
-        let pricing = models * (micro(&sampling.pricing) + has_macro * index_alone(&sampling.pricing));
+        // A bumped model shares the random numbers and, on average, most of the past of the base.
+        let bumps = 0.6 * (shifts + 0.8 * rungs + weight(job.risk.delta));
+        let both = |blocks: &Blocks| micro(blocks) + has_macro * index_alone(blocks);
+        let pricing =
+            both(&sampling.pricing.first) + (weight(bumps > 0.0) + bumps) * both(&sampling.risk.first);
         let local =
             budget.local as f64 * (fit + micro(&sampling.local_search)) + 2.0 * micro(&sampling.anchor);
         let index_vols = weight(!job.market.index_options.is_empty() || self.macro_model.is_some());
         vec![
             (Phase::GlobalSearch, searches * budget.global as f64 * (fit + micro(&sampling.global_search))),
             (Phase::LocalSearch, searches * local),
-            (Phase::Smiles, fit + index_vols * (shifts + has_macro) * micro(&sampling.index_vols)),
-            (Phase::MacroFit, has_macro * (2e8 + index_alone(&sampling.index_vols))),
+            (Phase::Smiles, fit + index_vols * (1.0 + 0.5 * has_macro) * micro(&sampling.index_vols)),
+            (
+                Phase::MacroFit,
+                has_macro
+                    * (3e8 + 3.0 * shifts * micro(&sampling.vol_shifts) + index_alone(&sampling.macro_vols)),
+            ),
             (Phase::Bumps, 3.0 * rungs * fit),
             (Phase::Pricing, weight(!job.products.is_empty()) * pricing),
         ]
@@ -167,7 +176,7 @@ fn spaces(
     }
     if no_quotes && !micro.free.is_empty() {
         return Err(format!(
-            "the micro model's {} are free, but there are no index options to fit them to: add `market.index_options`, \
+            "the micro model has free parameters ({}), but no index options to fit them to: add `market.index_options`, \
              fix them with numbers, or hold an earlier run's with --from",
             micro.free_names()
         ));

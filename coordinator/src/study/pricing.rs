@@ -1,5 +1,7 @@
 //! Pricing the book in blocks, in each model and under each bump, until there are enough of them.
 
+use std::ops::Range;
+
 use contango_protocol::blob::BlobId;
 use contango_protocol::task::{self, Task};
 use contango_quant::local_vol::LocalVol;
@@ -10,10 +12,11 @@ use super::ladder::Rung;
 use super::macro_model::Macro;
 use super::micro_model::Micro;
 use super::model::{Model, Shared};
+use super::sampling::{JACKKNIFE_GROUPS, Rounds};
 use super::valuation::{self, Samples};
 use super::{Span, Study, StudyError, outcome};
 use crate::progress::Phase;
-use crate::results::{Book, ProductResult};
+use crate::results::{Book, ProductResult, Valuation};
 
 /// A task takes as many bumped models as have this many steps together, which bounds its memory
 /// (2 kB a step) and its time. Each task repeats the base model, so fewer would waste work.
@@ -26,13 +29,30 @@ const ROUND: (f64, f64) = (1.1, 4.0);
 pub struct Priced {
     pub products: Vec<ProductResult>,
     pub book: Option<Book>,
-    pub paths: Option<u64>,
+    pub pricing_paths: Option<u64>,
+    pub risk_paths: Option<u64>,
+}
+
+/// What a block is simulated for. Prices and sensitivities have blocks of their own, because prices
+/// need more paths and sensitivities make each path dear.
+#[derive(Clone, Copy)]
+enum Figures {
+    Prices,
+    Risk,
 }
 
 /// One model's share of the pricing: its tasks for a block, and what they have given.
 struct Desk<'a> {
-    groups: Vec<Shared>,
+    base: Shared,
+    bump_groups: Vec<Shared>,
     samples: Samples<'a>,
+}
+
+/// The blocks of one kind that are done, and those that will be after the next round.
+struct Tally {
+    figures: Figures,
+    rounds: Rounds,
+    blocks: Range<u32>,
 }
 
 impl Study<'_> {
@@ -60,31 +80,37 @@ impl Study<'_> {
                 Vec::new()
             };
             let mut desk = self.desk(&model.model, model.shifted.as_ref(), rungs)?;
-            let run = self.share_model(&model.model, &model.jackknife)?.on(sampling.fit_error.get(0));
-            let task = Task::Price { run, book, deltas: false };
-            desk.samples.jackknife =
-                self.gather(vec![task], Span(Phase::Bumps, 0.8, 1.0), outcome!(Price))?.remove(0).changes;
+            let task = |local_vols| {
+                let run = self.share_model(&model.model, local_vols)?.on(sampling.fit_error.get(0));
+                Ok(Task::Price { run, book, deltas: false })
+            };
+            let tasks =
+                model.jackknife.chunks(JACKKNIFE_GROUPS).map(task).collect::<Result<_, StudyError>>()?;
+            let means = self.gather(tasks, Span(Phase::Bumps, 0.8, 1.0), outcome!(Price))?;
+            desk.samples.jackknives = means.into_iter().map(|means| means.changes).collect();
             desks.push(desk);
         }
 
-        let (mut done, mut wanted) = (0, sampling.pricing.count);
+        let has_risk = job.risk.compare || job.risk.delta || job.risk.vega;
+        let tally = |figures, rounds: Rounds, needed: bool| Tally {
+            figures,
+            rounds,
+            blocks: 0..if needed { rounds.first.count } else { 0 },
+        };
+        // The long tasks come first, so that a batch ends evenly.
+        let mut tallies =
+            [tally(Figures::Risk, sampling.risk, has_risk), tally(Figures::Prices, sampling.pricing, true)];
         loop {
-            self.price_blocks(&mut desks, book, done..wanted)?;
-            done = wanted;
+            self.price_blocks(&mut desks, book, &tallies)?;
             let (products, book) =
                 valuation::value_book(job, &desks[0].samples, desks.get(1).map(|desk| &desk.samples));
-            let (shortfall, worst) = self.shortfall(&products);
-            let paths = u64::from(done) * sampling.pricing.paths_each();
-            wanted = ((f64::from(done) * (ROUND.0 * shortfall * shortfall).min(ROUND.1)).ceil() as u32)
-                .min(sampling.most_pricing_blocks);
-            if shortfall <= 1.0 || wanted <= done {
-                if shortfall > 1.0 {
-                    self.warnings.push(format!(
-                        "after {paths} paths, the most that `numerics.max_pricing_paths` allows, {worst} has {shortfall:.1} \
-                         times the standard error asked for"
-                    ));
-                }
-                return Ok(Priced { products, book: Some(book), paths: Some(paths) });
+            let unmet: Vec<String> =
+                tallies.iter_mut().filter_map(|tally| tally.plan_round(&products)).collect();
+            if tallies.iter().all(|tally| tally.blocks.is_empty()) {
+                self.warnings.extend(unmet);
+                let [risk_paths, pricing_paths] =
+                    tallies.map(|tally| Some(tally.paths()).filter(|&paths| paths > 0));
+                return Ok(Priced { products, book: Some(book), pricing_paths, risk_paths });
             }
         }
     }
@@ -101,65 +127,82 @@ impl Study<'_> {
         let group = |i: usize| {
             self.share_model(model, &bumps[i * bumps.len() / tasks..(i + 1) * bumps.len() / tasks])
         };
-        let samples = Samples {
-            schedule: &model.schedule,
-            shifted: shifted.is_some(),
-            rungs,
-            blocks: Vec::new(),
-            jackknife: Vec::new(),
-        };
-        Ok(Desk { groups: (0..tasks).map(group).collect::<Result<_, _>>()?, samples })
+        Ok(Desk {
+            base: self.share_model(model, &[])?,
+            bump_groups: (0..tasks).map(group).collect::<Result<_, _>>()?,
+            samples: Samples::new(&model.schedule, shifted.is_some(), rungs),
+        })
     }
 
-    /// Both models' tasks go in one batch, the long ones first, so that the batch ends evenly.
-    fn price_blocks(
-        &self,
-        desks: &mut [Desk],
-        book: BlobId,
-        numbers: std::ops::Range<u32>,
-    ) -> Result<(), StudyError> {
-        let mut tasks = Vec::new();
-        for (desk, number) in desks.iter().flat_map(|desk| numbers.clone().map(move |number| (desk, number)))
-        {
-            let block = self.plan.sampling.pricing.get(number);
-            let task = |(i, group): (usize, &Shared)| Task::Price {
-                run: group.on(block),
-                book,
-                deltas: self.job.risk.delta && i == 0,
-            };
-            tasks.extend(desk.groups.iter().enumerate().map(task));
-        }
-        let span = Span(Phase::Pricing, f64::from(numbers.start) / f64::from(numbers.end), 1.0);
-        let mut outcomes = self.gather(tasks, span, outcome!(Price))?.into_iter();
-        for desk in desks {
-            let join = |mut first: BookMeans, next: BookMeans| {
-                first.changes.extend(next.changes);
-                first
-            };
-            let blocks =
-                numbers.clone().filter_map(|_| outcomes.by_ref().take(desk.groups.len()).reduce(join));
-            desk.samples.blocks.extend(blocks);
-        }
-        Ok(())
-    }
-
-    /// The largest ratio of a standard error to the one asked for, and whose it is.
-    fn shortfall(&self, products: &[ProductResult]) -> (f64, String) {
-        let numerics = &self.job.numerics;
-        let mut worst = (0.0, String::new());
-        for product in products {
-            for valuation in std::iter::once(&product.micro).chain(&product.macro_model) {
-                let vega = valuation.vegas.iter().map(|vega| vega.estimate.stderr).fold(0.0, f64::max);
-                for (figure, stderr, asked) in [
-                    ("the price", valuation.price.stderr, numerics.price_stderr),
-                    ("a vega", vega, numerics.vega_stderr),
-                ] {
-                    if let Some(ratio) = asked.map(|asked| stderr / asked).filter(|&ratio| ratio > worst.0) {
-                        worst = (ratio, format!("{figure} of {:?}", product.name));
-                    }
+    /// Runs a round of both kinds and both models as one batch.
+    fn price_blocks(&self, desks: &mut [Desk], book: BlobId, tallies: &[Tally]) -> Result<(), StudyError> {
+        let (mut tasks, mut owners) = (Vec::new(), Vec::new());
+        for Tally { figures, rounds, blocks } in tallies {
+            for (owner, desk) in desks.iter().enumerate() {
+                let (groups, deltas) = match figures {
+                    Figures::Prices => (std::slice::from_ref(&desk.base), false),
+                    Figures::Risk => (&desk.bump_groups[..], self.job.risk.delta),
+                };
+                for block in blocks.clone().map(|number| rounds.first.get(number)) {
+                    let task = |(i, group): (usize, &Shared)| Task::Price {
+                        run: group.on(block),
+                        book,
+                        deltas: deltas && i == 0,
+                    };
+                    tasks.extend(groups.iter().enumerate().map(task));
+                    owners.push((owner, *figures, groups.len()));
                 }
             }
         }
-        worst
+        let sum = |end: fn(&Range<u32>) -> u32| {
+            f64::from(tallies.iter().map(|tally| end(&tally.blocks)).sum::<u32>())
+        };
+        let span = Span(Phase::Pricing, sum(|blocks| blocks.start) / sum(|blocks| blocks.end), 1.0);
+        let mut outcomes = self.gather(tasks, span, outcome!(Price))?.into_iter();
+        for (owner, figures, groups) in owners {
+            let block = outcomes.by_ref().take(groups).reduce(|mut first: BookMeans, next| {
+                first.changes.extend(next.changes);
+                first
+            });
+            match figures {
+                Figures::Prices => desks[owner].samples.price_blocks.extend(block),
+                Figures::Risk => desks[owner].samples.risk_blocks.extend(block),
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Tally {
+    fn paths(&self) -> u64 {
+        u64::from(self.blocks.end) * self.rounds.first.paths_each()
+    }
+
+    /// Sets the blocks of the next round, which may be none. Returns the warning that is due if
+    /// the rounds end here.
+    fn plan_round(&mut self, products: &[ProductResult]) -> Option<String> {
+        let done = self.blocks.end;
+        self.blocks = done..done;
+        let asked = self.rounds.stderr?;
+        let (figure, error): (_, fn(&Valuation) -> f64) = match self.figures {
+            Figures::Prices => ("the price", |valuation| valuation.price.stderr),
+            Figures::Risk => ("a vega", |valuation| {
+                valuation.vegas.iter().map(|vega| vega.estimate.stderr).fold(0.0, f64::max)
+            }),
+        };
+        let errors = products.iter().map(|product| {
+            (error(&product.micro).max(product.macro_model.as_ref().map_or(0.0, error)), product)
+        });
+        let (worst, product) =
+            errors.max_by(|left, right| left.0.total_cmp(&right.0)).filter(|&(worst, _)| worst > asked)?;
+        let warning = format!(
+            "{figure} of {:?} has a standard error of {worst:.2e}, not the {asked:e} asked for: `numerics.max_pricing_paths` \
+             stopped the run at {} paths",
+            product.name,
+            self.paths()
+        );
+        let growth = (ROUND.0 * (worst / asked) * (worst / asked)).min(ROUND.1);
+        self.blocks.end = ((f64::from(done) * growth).ceil() as u32).min(self.rounds.most_blocks);
+        Some(warning)
     }
 }

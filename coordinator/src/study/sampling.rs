@@ -5,9 +5,13 @@ use contango_quant::simulation::Block;
 use crate::job::Job;
 
 const CALIBRATION_PATHS: u64 = 1 << 15;
-const PRICING_PATHS: u64 = 1 << 20;
-/// Index vols alone reach 1 bp with fewer paths than prices and vegas need.
+const PRICING_PATHS: u64 = 1 << 22;
+/// A path costs ten times as much under all the bumps as under none, and a vega needs fewer.
+const RISK_PATHS: u64 = 3 << 19;
+/// Index vols are good to about 1 bp with these.
 const INDEX_VOL_PATHS: u64 = 1 << 19;
+/// The noise of the vols that the macro model is fitted to is part of its prices' errors.
+const MACRO_TARGET_PATHS: u64 = 1 << 21;
 /// With fewer, the wings of the smiles that the macro model is fitted to are noise.
 const FEWEST_MACRO_TARGET_PATHS: u64 = 1 << 17;
 const MOST_PRICING_PATHS: u64 = 1 << 24;
@@ -15,9 +19,12 @@ const MOST_PRICING_PATHS: u64 = 1 << 24;
 const FIRST_ROUND_PATHS: u64 = 1 << 18;
 /// Standard errors come from the spread of blocks, so there must be enough of them.
 const FEWEST_BLOCKS: u64 = 32;
+const FEWEST_PARTICLES: u32 = 4096;
 const LARGEST_BLOCK: u64 = 1 << 15;
 /// The local search's anchor has this many times the paths of one evaluation.
 const ANCHOR_BLOCKS: u32 = 16;
+/// The macro fit's own error is found by leaving out each of this many groups of blocks in turn.
+pub const JACKKNIFE_GROUPS: usize = 8;
 
 /// The uses of the seed whose random numbers must be independent.
 #[derive(Clone, Copy)]
@@ -25,8 +32,22 @@ enum Purpose {
     Search,
     Anchor,
     IndexVols,
+    VolShifts,
     Pricing,
+    Risk,
     FitError,
+}
+
+impl Purpose {
+    /// The noise of the leverage matters as much as the paths' in a price, and mostly cancels in a
+    /// difference of prices.
+    fn paths_per_particle(self) -> u32 {
+        match self {
+            Self::IndexVols | Self::Pricing => 1,
+            Self::Search | Self::Anchor => 2,
+            Self::VolShifts | Self::Risk | Self::FitError => 8,
+        }
+    }
 }
 
 /// Blocks of one size and purpose, numbered from 0.
@@ -63,11 +84,24 @@ pub struct Sampling {
     pub global_search: Blocks,
     pub local_search: Blocks,
     pub anchor: Blocks,
+    /// For the micro model's index vols.
     pub index_vols: Blocks,
-    /// The first round, where the job asks for a standard error.
-    pub pricing: Blocks,
-    pub most_pricing_blocks: u32,
+    /// For the macro model's, which nothing is fitted to.
+    pub macro_vols: Blocks,
+    /// For how the micro model's index vols move with the futures'.
+    pub vol_shifts: Blocks,
+    pub pricing: Rounds,
+    /// For vol shifts, deltas and vegas.
+    pub risk: Rounds,
     pub fit_error: Blocks,
+}
+
+/// Blocks that are added to until a standard error is met, if the job asks for one.
+#[derive(Clone, Copy)]
+pub struct Rounds {
+    pub first: Blocks,
+    pub stderr: Option<f64>,
+    pub most_blocks: u32,
 }
 
 impl Sampling {
@@ -77,36 +111,49 @@ impl Sampling {
             let count = paths.div_ceil(LARGEST_BLOCK).max(fewest_blocks);
             let paths = (paths.div_ceil(count).max(1) as u32).next_multiple_of(Block::GRAIN);
             let particles =
-                numerics.particles.unwrap_or((paths / 2).max(4096)).next_multiple_of(Block::GRAIN);
+                numerics.particles.unwrap_or((paths / purpose.paths_per_particle()).max(FEWEST_PARTICLES));
+            let particles = particles.next_multiple_of(Block::GRAIN);
             Blocks {
                 first: Block { seed: job.seed, purpose: purpose as u32, number: 0, paths, particles },
                 count: count as u32,
             }
         };
-        let calibration_paths = numerics.calibration_paths.unwrap_or(CALIBRATION_PATHS);
         let most_paths = numerics.max_pricing_paths.unwrap_or(MOST_PRICING_PATHS);
-        let adaptive = numerics.price_stderr.is_some() || numerics.vega_stderr.is_some();
-        let pricing_paths = if adaptive {
-            FIRST_ROUND_PATHS.min(most_paths)
-        } else {
-            numerics.pricing_paths.unwrap_or(PRICING_PATHS)
+        let rounds = |purpose: Purpose, paths: Option<u64>, default: u64, stderr: Option<f64>| {
+            let default = if stderr.is_some() { FIRST_ROUND_PATHS } else { default };
+            let first = cut(purpose, paths.unwrap_or(default.min(most_paths)), FEWEST_BLOCKS);
+            Rounds { first, stderr, most_blocks: ((most_paths / first.paths_each()) as u32).max(first.count) }
         };
-        let index_vol_paths = match (numerics.pricing_paths, job.macro_model) {
-            (Some(paths), Some(_)) => paths.max(FEWEST_MACRO_TARGET_PATHS),
-            (Some(paths), None) => paths,
-            (None, _) if job.products.is_empty() && job.macro_model.is_none() => INDEX_VOL_PATHS,
-            (None, _) => PRICING_PATHS,
-        };
-        let pricing = cut(Purpose::Pricing, pricing_paths, FEWEST_BLOCKS);
+        let own_vol_paths = numerics.pricing_paths.unwrap_or(INDEX_VOL_PATHS.min(most_paths));
+        let target_paths = numerics
+            .pricing_paths
+            .unwrap_or(MACRO_TARGET_PATHS.min(most_paths))
+            .max(FEWEST_MACRO_TARGET_PATHS);
+        let calibration_paths = numerics.calibration_paths.unwrap_or(CALIBRATION_PATHS);
         let anchor = cut(Purpose::Anchor, calibration_paths, 1);
         Self {
             global_search: cut(Purpose::Search, calibration_paths / 4, 1),
             local_search: cut(Purpose::Search, calibration_paths, 1),
             anchor: Blocks { count: ANCHOR_BLOCKS * anchor.count, ..anchor },
-            index_vols: cut(Purpose::IndexVols, index_vol_paths, FEWEST_BLOCKS),
-            pricing,
-            most_pricing_blocks: ((most_paths / pricing.paths_each()) as u32).max(pricing.count),
-            fit_error: cut(Purpose::FitError, (pricing_paths / 4).clamp(4096, LARGEST_BLOCK), 1),
+            index_vols: cut(
+                Purpose::IndexVols,
+                if job.macro_model.is_some() { target_paths } else { own_vol_paths },
+                FEWEST_BLOCKS,
+            ),
+            macro_vols: cut(Purpose::IndexVols, own_vol_paths, FEWEST_BLOCKS),
+            vol_shifts: cut(
+                Purpose::VolShifts,
+                (target_paths / 8).max(FEWEST_MACRO_TARGET_PATHS),
+                JACKKNIFE_GROUPS as u64,
+            ),
+            pricing: rounds(Purpose::Pricing, numerics.pricing_paths, PRICING_PATHS, numerics.price_stderr),
+            risk: rounds(
+                Purpose::Risk,
+                numerics.risk_paths.or(numerics.pricing_paths),
+                RISK_PATHS,
+                numerics.vega_stderr,
+            ),
+            fit_error: cut(Purpose::FitError, (target_paths / 16).min(LARGEST_BLOCK), 1),
         }
     }
 }

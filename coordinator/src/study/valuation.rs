@@ -7,7 +7,6 @@ use contango_quant::estimate::Estimate;
 use contango_quant::simulation::{BookMeans, Schedule};
 
 use super::ladder::Rung;
-use super::macro_model::JACKKNIFE_GROUPS;
 use crate::job::{Job, Product};
 use crate::results::{Book, Delta, Ending, Gap, ProductResult, Valuation, Vega, Verdict};
 
@@ -16,14 +15,19 @@ const RELEVANT: f64 = 0.5;
 
 /// What the blocks of one model have given.
 pub struct Samples<'a> {
-    pub schedule: &'a Schedule,
-    /// Whether the first of each block's changes is the vol shift. The rungs' models follow.
-    pub shifted: bool,
-    pub rungs: Vec<Rung>,
-    pub blocks: Vec<BookMeans>,
-    /// The macro model's changes of price under the local vols of `Macro::jackknife`; else empty.
-    pub jackknife: Vec<Vec<f64>>,
+    schedule: &'a Schedule,
+    /// Whether the first of each risk block's changes is the vol shift. The rungs' models follow.
+    shifted: bool,
+    rungs: Vec<Rung>,
+    pub price_blocks: Vec<BookMeans>,
+    pub risk_blocks: Vec<BookMeans>,
+    /// The changes of price, by group and trade, under the macro model's jackknife of its base, and
+    /// then of its shifted local vol. The micro model has none.
+    pub jackknives: Vec<Vec<Vec<f64>>>,
 }
+
+const BASE: usize = 0;
+const SHIFTED: usize = 1;
 
 /// Weights of trades, by their place in the book.
 type Position = [(usize, f64)];
@@ -32,37 +36,42 @@ fn total(position: &Position, by_trade: &[f64]) -> f64 {
     position.iter().map(|&(trade, weight)| weight * by_trade[trade]).sum()
 }
 
-impl Samples<'_> {
-    fn each(&self, figure: impl Fn(&BookMeans) -> f64) -> Vec<f64> {
-        self.blocks.iter().map(figure).collect()
-    }
+fn estimate(blocks: &[BookMeans], figure: impl Fn(&BookMeans) -> f64) -> Estimate {
+    Estimate::from_blocks(blocks.iter().map(figure).collect::<Vec<_>>())
+}
 
-    fn estimate(&self, figure: impl Fn(&BookMeans) -> f64) -> Estimate {
-        Estimate::from_blocks(self.each(figure))
-    }
-
-    /// The standard errors of the price and of the vol shift that come from the noise of the vols that
-    /// the model was fitted to. No number of pricing paths shows them.
-    fn fit_errors(&self, position: &Position) -> (f64, f64) {
-        if self.jackknife.is_empty() {
-            return (0.0, 0.0);
+impl<'a> Samples<'a> {
+    pub fn new(schedule: &'a Schedule, shifted: bool, rungs: Vec<Rung>) -> Self {
+        Self {
+            schedule,
+            shifted,
+            rungs,
+            price_blocks: Vec::new(),
+            risk_blocks: Vec::new(),
+            jackknives: Vec::new(),
         }
-        let groups = self.jackknife.chunks(self.jackknife.len() / JACKKNIFE_GROUPS);
-        let error = |figure: &dyn Fn(&[Vec<f64>]) -> f64| {
-            Estimate::from_blocks(groups.clone().map(figure).collect::<Vec<_>>()).stderr
-                * (JACKKNIFE_GROUPS - 1) as f64
-        };
-        let price = |group: &[Vec<f64>]| total(position, &group[0]);
-        (error(&price), error(&|group| total(position, &group[group.len() - 1]) - price(group)))
+    }
+
+    /// The standard error that comes from the noise of the vols that the model was fitted to. No
+    /// number of pricing paths shows it.
+    fn fit_error(&self, jackknife: usize, position: &Position) -> f64 {
+        self.jackknives.get(jackknife).map_or(0.0, |groups| {
+            Estimate::from_blocks(groups.iter().map(|changes| total(position, changes))).stderr
+                * (groups.len() - 1) as f64
+        })
+    }
+
+    fn vol_shift(&self, position: &Position) -> Estimate {
+        estimate(&self.risk_blocks, |block| total(position, &block.changes[0]))
+            .widened(self.fit_error(SHIFTED, position))
     }
 
     /// `lots` turns the position's ∂V/∂F into lots of the future.
     fn value(&self, job: &Job, position: &Position, lots: Option<f64>) -> Valuation {
-        let (price_error, shift_error) = self.fit_errors(position);
         let prices = self.schedule.prices();
         let delta = |(factor, contract): (usize, _)| {
-            let estimate =
-                self.estimate(|block| total(position, &block.deltas[factor])).scaled(1.0 / prices[factor].0);
+            let estimate = estimate(&self.risk_blocks, |block| total(position, &block.deltas[factor]))
+                .scaled(1.0 / prices[factor].0);
             Delta {
                 contract: job.market.code(contract),
                 estimate,
@@ -88,7 +97,7 @@ impl Samples<'_> {
             };
             self.rungs.iter().map(vega).collect()
         };
-        let ladders: Vec<Vec<f64>> = self.blocks.iter().map(ladder).collect();
+        let ladders: Vec<Vec<f64>> = self.risk_blocks.iter().map(ladder).collect();
         let vega = |(i, rung): (usize, &Rung)| Vega {
             contract: rung.bucket.contract.clone(),
             expiry: rung.bucket.expiry,
@@ -96,11 +105,10 @@ impl Samples<'_> {
             bump: rung.bump,
         };
         Valuation {
-            price: self.estimate(|block| total(position, &block.prices)).widened(price_error),
-            vol_shift: self
-                .shifted
-                .then(|| self.estimate(|block| total(position, &block.changes[0])).widened(shift_error)),
-            index_delta: job.risk.delta.then(|| self.estimate(index_delta)),
+            price: estimate(&self.price_blocks, |block| total(position, &block.prices))
+                .widened(self.fit_error(BASE, position)),
+            vol_shift: self.shifted.then(|| self.vol_shift(position)),
+            index_delta: job.risk.delta.then(|| estimate(&self.risk_blocks, index_delta)),
             deltas: self
                 .schedule
                 .contracts()
@@ -122,8 +130,10 @@ impl Samples<'_> {
         let Product { notional, trade: terms, .. } = &job.products[trade];
         let dates = terms.dates(&job.market).into_iter().enumerate();
         let live = dates.filter(|&(_, date)| terms.can_end_early() && date >= job.market.valuation_date);
-        let endings = live
-            .map(|(i, date)| Ending { date, probability: self.estimate(|block| block.endings[trade][i]) });
+        let endings = live.map(|(i, date)| Ending {
+            date,
+            probability: estimate(&self.price_blocks, |block| block.endings[trade][i]),
+        });
         Valuation {
             endings: endings.collect(),
             ..self.value(job, &[(trade, 1.0)], notional.map(|notional| notional / job.lot_size))
@@ -151,17 +161,12 @@ pub fn value_book(job: &Job, micro: &Samples, macro_model: Option<&Samples>) -> 
 }
 
 fn gap(micro: &Samples, macro_model: &Samples, trade: usize) -> Gap {
-    let blocks = micro.blocks.iter().zip(&macro_model.blocks);
-    let differences: Vec<f64> =
-        blocks.map(|(micro, macro_model)| micro.prices[trade] - macro_model.prices[trade]).collect();
-    let (price_error, shift_error) = macro_model.fit_errors(&[(trade, 1.0)]);
-    let per_shift = |samples: &Samples, shift_error: f64| {
-        let shifts = samples.each(|block| block.changes[0][trade]);
-        let (ratio, shift) = (Estimate::ratio(&differences, &shifts)?, Estimate::from_blocks(shifts).value);
-        Some(ratio.widened(price_error / shift).widened(ratio.value * shift_error / shift))
-    };
-    let (per_micro_shift, per_macro_shift) = (per_shift(micro, 0.0), per_shift(macro_model, shift_error));
-    let difference = Estimate::from_blocks(differences.iter().copied()).widened(price_error);
+    let position = [(trade, 1.0)];
+    let blocks = micro.price_blocks.iter().zip(&macro_model.price_blocks);
+    let differences = blocks.map(|(micro, macro_model)| micro.prices[trade] - macro_model.prices[trade]);
+    let difference = Estimate::from_blocks(differences).widened(macro_model.fit_error(BASE, &position));
+    let [per_micro_shift, per_macro_shift] =
+        [micro, macro_model].map(|samples| difference.over(samples.vol_shift(&position)));
     let verdict = match (per_micro_shift.map(verdict), per_macro_shift.map(verdict)) {
         (Some(micro), Some(macro_model)) if micro == macro_model => micro,
         // Nothing is random, as for an option that has been knocked out.

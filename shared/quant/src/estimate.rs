@@ -27,13 +27,10 @@ impl Estimate {
         Self { value, stderr: student_factor(count - 1.0) * (squares / (count * (count - 1.0))).sqrt() }
     }
 
-    /// The ratio of two means taken on the same blocks, or `None` if the denominator's is zero.
-    pub fn ratio(numerators: &[f64], denominators: &[f64]) -> Option<Self> {
-        let denominator = denominators.iter().sum::<f64>() / denominators.len() as f64;
-        let value = numerators.iter().sum::<f64>() / numerators.len() as f64 / denominator;
-        let residuals =
-            numerators.iter().zip(denominators).map(|(above, below)| (above - value * below) / denominator);
-        value.is_finite().then(|| Self { value, stderr: Self::from_blocks(residuals).stderr })
+    /// The ratio to an independent figure, or `None` if that is zero.
+    pub fn over(self, denominator: Self) -> Option<Self> {
+        let ratio = self.scaled(1.0 / denominator.value);
+        ratio.value.is_finite().then(|| ratio.widened(ratio.value * denominator.stderr / denominator.value))
     }
 
     /// The figure times a constant.

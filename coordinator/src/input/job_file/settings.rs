@@ -59,6 +59,7 @@ pub fn numerics(mut keys: Keys) -> Numerics {
     let numerics = Numerics {
         calibration_paths: keys.count("calibration_paths", paths.clone()),
         pricing_paths: keys.count("pricing_paths", paths.clone()),
+        risk_paths: keys.count("risk_paths", paths.clone()),
         particles: keys.count("particles", FEWEST_PATHS..=limits::PARTICLES),
         steps_per_day: keys.count("steps_per_day", 1..=limits::STEPS_PER_DAY),
         waiting_stride: keys.count("waiting_stride", 1..=limits::WAITING_STRIDE),

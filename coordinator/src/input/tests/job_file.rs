@@ -31,6 +31,7 @@ fn set_reaches_every_key() {
     let numerics = Numerics {
         calibration_paths: Some(1000),
         pricing_paths: None,
+        risk_paths: None,
         particles: Some(2000),
         steps_per_day: Some(3),
         waiting_stride: Some(4),

@@ -38,6 +38,7 @@ pub fn findings(job: &Job, trades: usize, strikes: usize) -> Findings {
         valuation_date: market.valuation_date,
         index_level: 100.0,
         pricing_paths: Some(65_536),
+        risk_paths: None,
         micro: ModelFit { futures_fit: quotes, ..fit(job, &MICRO_PARAMETERS) },
         macro_model: Some(fit(job, &MACRO_PARAMETERS)),
         products: (0..trades).map(|n| trade(n, &near[..12])).collect(),
