@@ -86,7 +86,12 @@ fn by_reason(market: &Market, reasons: impl Iterator<Item = Option<Reason>>) -> 
             .checked_sub(NAMED + 1)
             .map_or(String::new(), |more| format!(" and {} more", more + 1));
         let left_out = if reason.is_miss() { "" } else { "left out: " };
-        format!("futures option {names}{more}: {left_out}{reason}")
+        let hint = if reason == Reason::CalendarArbitrage {
+            "; a larger micro.a lets later vols be lower"
+        } else {
+            ""
+        };
+        format!("futures option {names}{more}: {left_out}{reason}{hint}")
     };
     groups.into_iter().map(line).collect()
 }

@@ -62,7 +62,7 @@ impl<'a> Samples<'a> {
     }
 
     fn vol_shift(&self, position: &Position) -> Estimate {
-        estimate(&self.risk_blocks, |block| total(position, &block.changes[0]))
+        BookMeans::change_with_bias(estimate(&self.risk_blocks, |block| total(position, &block.changes[0])))
             .widened(self.fit_error(SHIFTED, position))
     }
 
@@ -70,8 +70,10 @@ impl<'a> Samples<'a> {
     fn value(&self, job: &Job, position: &Position, lots: Option<f64>) -> Valuation {
         let prices = self.schedule.prices();
         let delta = |(factor, contract): (usize, _)| {
-            let estimate = estimate(&self.risk_blocks, |block| total(position, &block.deltas[factor]))
-                .scaled(1.0 / prices[factor].0);
+            let estimate = BookMeans::delta_with_bias(estimate(&self.risk_blocks, |block| {
+                total(position, &block.deltas[factor])
+            }))
+            .scaled(1.0 / prices[factor].0);
             Delta {
                 contract: job.market.code(contract),
                 estimate,
@@ -101,14 +103,19 @@ impl<'a> Samples<'a> {
         let vega = |(i, rung): (usize, &Rung)| Vega {
             contract: rung.bucket.contract.clone(),
             expiry: rung.bucket.expiry,
-            estimate: Estimate::from_blocks(ladders.iter().map(|ladder| ladder[i])),
+            estimate: BookMeans::change_with_bias(Estimate::from_blocks(
+                ladders.iter().map(|ladder| ladder[i]),
+            )),
             bump: rung.bump,
         };
         Valuation {
             price: estimate(&self.price_blocks, |block| total(position, &block.prices))
                 .widened(self.fit_error(BASE, position)),
             vol_shift: self.shifted.then(|| self.vol_shift(position)),
-            index_delta: job.risk.delta.then(|| estimate(&self.risk_blocks, index_delta)),
+            index_delta: job
+                .risk
+                .delta
+                .then(|| BookMeans::delta_with_bias(estimate(&self.risk_blocks, index_delta))),
             deltas: self
                 .schedule
                 .contracts()
@@ -118,10 +125,11 @@ impl<'a> Samples<'a> {
                 .map(delta)
                 .collect(),
             vegas: self.rungs.iter().enumerate().map(vega).collect(),
-            total_vega: job
-                .risk
-                .vega
-                .then(|| Estimate::from_blocks(ladders.iter().map(|ladder| ladder.iter().sum()))),
+            total_vega: job.risk.vega.then(|| {
+                BookMeans::change_with_bias(Estimate::from_blocks(
+                    ladders.iter().map(|ladder| ladder.iter().sum()),
+                ))
+            }),
             endings: Vec::new(),
         }
     }

@@ -90,3 +90,38 @@ pub fn implied_vol(right: Right, forward: f64, strike: f64, years: f64, undiscou
     }
     Some(deviation / years.sqrt())
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn matches_haugs_example() {
+        // A nine-month option on a future at 19, struck at 19, with a 28% vol and a 10% rate.
+        assert!(((-0.075_f64).exp() * price(Right::Put, 19.0, 19.0, 0.75, 0.28) - 1.7011).abs() < 5e-5);
+    }
+
+    #[test]
+    fn prices_outside_the_bounds_imply_no_vol() {
+        for (strike, call) in
+            [(40.0, 9.99), (40.0, 10.0), (60.0, 0.0), (60.0, 50.0), (-5.0, 55.5), (60.0, f64::NAN)]
+        {
+            assert_eq!(implied_vol(Right::Call, 50.0, strike, 1.0, call), None);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn the_implied_vol_inverts_the_price(vol in 0.01..3.0_f64, years in 0.002..5.0_f64, deviations in -6.0..6.0_f64) {
+            let strike = 50.0 * (deviations * vol * years.sqrt()).exp();
+            let side = Right::out_of_the_money(50.0, strike);
+            let implied = implied_vol(side, 50.0, strike, years, price(side, 50.0, strike, years, vol));
+            prop_assert!((implied.unwrap() / vol - 1.0).abs() < 1e-8);
+        }
+    }
+}

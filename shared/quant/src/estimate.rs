@@ -47,5 +47,28 @@ impl Estimate {
 
 /// Student's 97.5% point over the normal's, by its expansion in the degrees of freedom.
 fn student_factor(degrees: f64) -> f64 {
-    1.0 + (1.2104 + (1.4401 + 1.3040 / degrees) / degrees) / degrees
+    1.0 + (1.2104 + (1.4401 + (1.3040 + 0.8110 / degrees) / degrees) / degrees) / degrees
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_interval_is_students() {
+        for (count, published) in [(8, 2.365), (32, 2.040)] {
+            let estimate =
+                Estimate::from_blocks((0..count).map(|block| if block % 2 == 0 { 4.0 } else { 2.0 }));
+            assert_eq!(estimate.value, 3.0);
+            assert!((estimate.half_width() * f64::from(count - 1).sqrt() - published).abs() < 1e-3);
+        }
+    }
+
+    #[test]
+    fn relative_errors_of_a_ratio_add_in_squares() {
+        let ratio =
+            Estimate { value: 1.0, stderr: 0.03 }.over(Estimate { value: -2.0, stderr: 0.08 }).unwrap();
+        assert!(ratio.value == -0.5 && (ratio.stderr - 0.025).abs() < 1e-15);
+        assert_eq!(ratio.over(Estimate::default()), None);
+    }
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::index::{Index, Scenario};
 use super::{Simulation, SimulationError};
+use crate::estimate::Estimate;
 use crate::kernel::simd::vectorised;
 use crate::kernel::{TILE, Tile, maths};
 use crate::market::Market;
@@ -14,6 +15,8 @@ const GROUPS: usize = TILE / LANES;
 /// A future's price moves by this share of the index's daily deviation: far inside the narrowest
 /// trigger's ramp, and far outside single precision.
 const DELTA_BUMP: f64 = 0.03;
+/// The relative bias of the smoothed delta of a pure digital at its strike.
+const SMOOTHING_BIAS: f64 = 5e-4;
 
 /// One block's means for a book. Lists by trade are in the book's order, per unit of notional.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -26,6 +29,19 @@ pub struct BookMeans {
     pub changes: Vec<Vec<f64>>,
     /// For each factor, `F ∂V/∂F` with smoothed triggers; empty unless asked for.
     pub deltas: Vec<Vec<f64>>,
+}
+
+impl BookMeans {
+    /// A figure made from `deltas`, with its error widened by the bias that smoothing can leave in it.
+    /// That matters only where Sobol points leave almost no noise, as on the eve of an observation.
+    pub fn delta_with_bias(delta: Estimate) -> Estimate {
+        delta.widened(SMOOTHING_BIAS * delta.value)
+    }
+
+    /// The same for a figure made from `changes`, where the bias is about twice as large.
+    pub fn change_with_bias(change: Estimate) -> Estimate {
+        change.widened(2.0 * SMOOTHING_BIAS * change.value)
+    }
 }
 
 /// A trade with its dates looked up.

@@ -73,7 +73,9 @@ impl<'a> Futures<'a> {
     /// Moves on from close `day` to the next.
     pub fn advance(&mut self, day: usize) {
         let Simulation { schedule, simd, ref moves, ref stride_moves, .. } = *self.simulation;
-        for step in day * schedule.steps_per_day..(day + 1) * schedule.steps_per_day {
+        for (step, step_move) in
+            moves.iter().enumerate().skip(day * schedule.steps_per_day).take(schedule.steps_per_day)
+        {
             let awake = schedule.awake(step);
             self.front_normals.draw(simd, Pairing::Mirror, &mut self.shocks);
             self.bridge.condition(simd, step, &mut self.knots, &mut self.shocks.spot);
@@ -81,7 +83,7 @@ impl<'a> Futures<'a> {
                 if factor > awake.start {
                     self.draw_correlated(factor);
                 }
-                self.advance_factor(factor, day, &moves[step], |leverage| &leverage.steps[step]);
+                self.advance_factor(factor, day, step_move, |leverage| &leverage.steps[step]);
             }
             let Some(stride) = schedule.strides.get(self.stride) else { continue };
             let (number, stride_move) = (self.stride, &stride_moves[self.stride]);
@@ -89,7 +91,7 @@ impl<'a> Futures<'a> {
                 simd,
                 1.0,
                 &mut self.carried,
-                moves[step].root_years / stride_move.root_years,
+                step_move.root_years / stride_move.root_years,
                 &self.shocks.spot,
             );
             if stride.end == step + 1 {
