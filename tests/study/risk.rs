@@ -95,16 +95,16 @@ fn the_papers_bump_is_one_point_up() {
 fn paths_are_added_until_a_standard_error_is_met_or_the_cap_is() {
     let job = short_job()
         .remove("market.index_options")
-        .set("numerics", "{ price_stderr = 8e-5, particles = 2048 }");
+        .set("numerics", "{ price_stderr = 4e-5, particles = 2048 }");
     let stderr = |results: &Value| estimate(&results["products"][0]["micro"]["price"]).1;
     let met = job.results();
-    assert!(stderr(&met) <= 8e-5 && number(&met["pricing_paths"]) > 262_144.0, "{}", met["pricing_paths"]);
+    assert!(stderr(&met) <= 4e-5 && number(&met["pricing_paths"]) > 262_144.0, "{}", met["pricing_paths"]);
     assert_eq!(job.run("again", &["--threads", "1"]), job.read("out/results.json"));
 
     let capped = job.set("numerics.max_pricing_paths", "32768").results();
     assert!(
         capped["pricing_paths"] == 32768
-            && stderr(&capped) > 8e-5
+            && stderr(&capped) > 4e-5
             && has_warning(&capped, "max_pricing_paths")
     );
 }
