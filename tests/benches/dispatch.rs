@@ -1,7 +1,11 @@
-//! How many tasks a second the coordinator dispatches and journals for 200 worker processes that
-//! only sleep, against a bare JetStream loop with as many. `cargo build --release --workspace` first.
+//! How many tasks a second the coordinator dispatches and journals for 200 workers that only sleep,
+//! against a bare JetStream loop with as many.
+//!
+//! On each side the workers have a connection each and share one child process. As 200 processes on
+//! a few cores, their switching would be what is measured.
 
 use std::process::{Command, ExitCode};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::consumer::pull;
@@ -13,28 +17,53 @@ use contango::metrics::FarmMetrics;
 use contango_protocol::nats::options::NatsOptions;
 use contango_protocol::settings::Settings;
 use contango_protocol::task::Task;
-use contango_tests::nats::{NatsServer, start_worker, worker_command};
+use contango_tests::nats::NatsServer;
 use contango_tests::process::{Process, eventually};
+use contango_worker::daemon::{Daemon, WorkerMetrics};
+use contango_worker::engine::Engine;
 use futures_util::StreamExt;
+use futures_util::future::try_join_all;
 
 const WORKERS: usize = 200;
 const TASKS: u64 = 100_000;
 const BATCH: u64 = 2000;
 /// Short enough that dispatch, not sleeping, sets the rate.
 const SLEEP_MILLIS: u32 = 5;
+const READY: &str = "ready";
 const MAX_GROWTH: f64 = 1.1;
 
 type Outcome<T> = Result<T, async_nats::Error>;
 
 fn block_on<T>(future: impl Future<Output = Outcome<T>>) -> T {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(future).unwrap()
+    actix::System::new().block_on(future).unwrap()
+}
+
+fn options(url: &str) -> NatsOptions {
+    let mut settings = Settings::default();
+    settings.set_flag("nats_url", "url", Some(url));
+    NatsOptions::from_settings(&settings).unwrap().unwrap()
+}
+
+fn spawn_workers(flag: &str, url: &str) -> Process {
+    let workers = Process::spawn(Command::new(std::env::current_exe().unwrap()).args([flag, url]));
+    workers.wait_for(READY, WORKERS);
+    workers
+}
+
+/// All of `contango-worker` but its command line.
+async fn our_worker(url: &str) -> Outcome<()> {
+    let engine = Engine::new(1, 0, contango_worker::compute::execute)?;
+    let metrics = Arc::new(WorkerMetrics::new(&engine));
+    let _daemon = Daemon::start(&options(url), engine, metrics).await?;
+    eprintln!("{READY}");
+    std::future::pending().await
 }
 
 async fn bare_worker(url: &str) -> Outcome<()> {
     let client = async_nats::connect(url).await?;
     let inbox = client.new_inbox();
     let mut tasks = client.subscribe(inbox.clone()).await?;
-    eprintln!("ready for tasks");
+    eprintln!("{READY}");
     loop {
         client
             .publish_with_reply("$JS.API.CONSUMER.MSG.NEXT.BARE.workers", inbox.clone(), "1".into())
@@ -59,10 +88,7 @@ async fn bare_rate(url: &str) -> Outcome<f64> {
     };
     let consumer = pull::Config { durable_name: Some("workers".into()), ..Default::default() };
     jetstream.create_stream(queue).await?.create_consumer(consumer).await?;
-    let this_program = std::env::current_exe()?;
-    let _workers: Vec<Process> = (0..WORKERS)
-        .map(|_| start_worker(Command::new(&this_program).args(["--bare-worker", url])))
-        .collect();
+    let _workers = spawn_workers("--bare-workers", url);
 
     let mut answers = client.subscribe("bare.answers").await?;
     let (window, started) = (2 * WORKERS as u64, Instant::now());
@@ -85,14 +111,11 @@ fn resident_mb() -> f64 {
 
 /// The rate, and the memory after each batch.
 fn our_rate(url: &str) -> (f64, Vec<f64>) {
-    let _workers: Vec<Process> =
-        (0..WORKERS).map(|_| start_worker(worker_command(url).env("CONTANGO_LOG_LEVEL", "info"))).collect();
-    let mut settings = Settings::default();
-    settings.set_flag("nats_url", "url", Some(url));
+    let _workers = spawn_workers("--our-workers", url);
     let (folder, metrics) = (tempfile::tempdir().unwrap(), FarmMetrics::default());
     let farm = RunningFarm::start(FarmSetup {
         journal: Journal::open(folder.path()).unwrap(),
-        workers: Workers::Nats(Box::new(NatsOptions::from_settings(&settings).unwrap().unwrap())),
+        workers: Workers::Nats(Box::new(options(url))),
         max_attempts: DEFAULT_MAX_ATTEMPTS,
         name: "benchmark".into(),
         progress: Default::default(),
@@ -113,11 +136,19 @@ fn our_rate(url: &str) -> (f64, Vec<f64>) {
 }
 
 fn main() -> ExitCode {
-    if let [_, flag, url] = &std::env::args().collect::<Vec<_>>()[..]
-        && flag == "--bare-worker"
-    {
-        block_on(bare_worker(url));
-    }
+    match &std::env::args().collect::<Vec<_>>()[..] {
+        [_, flag, url] if flag == "--bare-workers" => {
+            block_on(try_join_all((0..WORKERS).map(|_| bare_worker(url))))
+        }
+        [_, flag, url] if flag == "--our-workers" => {
+            block_on(try_join_all((0..WORKERS).map(|_| our_worker(url))))
+        }
+        _ => return compare(),
+    };
+    ExitCode::FAILURE
+}
+
+fn compare() -> ExitCode {
     let Some(server) = NatsServer::start("the dispatch benchmark") else { return ExitCode::FAILURE };
     let (ours, memory) = our_rate(&server.url());
     let bare = block_on(bare_rate(&server.url()));

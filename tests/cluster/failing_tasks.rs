@@ -4,6 +4,7 @@ use contango::dispatch::Workers;
 use contango::farm::Farm;
 use contango_protocol::task::{Outcome, Task};
 use contango_tests::nats::NatsServer;
+use contango_tests::process::eventually;
 use contango_worker::compute::execute;
 use contango_worker::engine::Engine;
 
@@ -52,12 +53,19 @@ fn a_task_that_kills_each_worker_is_given_up() {
     let bare = BareFarm::on(&server.url());
     std::thread::scope(|scope| {
         let batch = scope.spawn(|| bare.farm.run(vec![Task::Probe { label: 1, millis: 600_000 }], &|_| {}));
-        let victims = [(); 2].map(|()| {
+        let mut victims = Vec::new();
+        while !batch.is_finished() {
             let victim = server.worker();
-            victim.wait_for(STARTED, 1);
-            victim.word_after("worker=")
-        });
+            eventually(|| victim.log(), || (victim.count(STARTED) > 0 || batch.is_finished()).then_some(()));
+            victims.extend((victim.count(STARTED) > 0).then(|| victim.word_after("worker=")));
+            if victims.len() > 10 {
+                bare.farm.stop(false);
+            }
+        }
+        // Beyond the two attempts, the first may die before it has said what it took, and the server
+        // may redeliver the task while the last one's silence is still being timed.
+        assert!(victims.len() <= 4, "{victims:?}");
         let cause = batch.join().unwrap().unwrap_err().0;
-        assert!(cause.contains("died while computing it") && cause.ends_with(&victims.join(", ")), "{cause}");
+        assert!(cause.contains("died while computing it") && cause.contains(&victims[1]), "{cause}");
     });
 }

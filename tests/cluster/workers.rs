@@ -77,7 +77,7 @@ fn a_worker_frozen_and_woken_changes_nothing() {
     let sleeper = server.worker();
     let mut run = Run::start(&server.url());
     freeze_in_a_task(&sleeper);
-    run.process.wait_for("worker_lost", 1);
+    run.process.wait_for("lost a worker", 1);
     let other = server.worker();
     other.wait_for(DONE, 4);
     sleeper.signal("CONT");

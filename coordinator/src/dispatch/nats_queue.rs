@@ -92,13 +92,18 @@ impl NatsQueue {
         let mut stored = self.stored.lock().await;
         for blob in inputs {
             if !stored.contains(&blob.id()) {
-                let name = names::input_object(self.job, blob.id());
-                self.ever_stored.borrow_mut().insert(blob.id());
-                if !objects::exists(&self.connection, names::INPUT_BUCKET, &name).await {
-                    objects::put(&self.connection, names::INPUT_BUCKET, &name, blob.bytes()).await?;
-                }
+                Box::pin(self.upload(blob)).await?;
                 stored.insert(blob.id());
             }
+        }
+        Ok(())
+    }
+
+    async fn upload(&self, blob: &Blob) -> Result<(), String> {
+        let name = names::input_object(self.job, blob.id());
+        self.ever_stored.borrow_mut().insert(blob.id());
+        if !objects::exists(&self.connection, names::INPUT_BUCKET, &name).await {
+            objects::put(&self.connection, names::INPUT_BUCKET, &name, blob.bytes()).await?;
         }
         Ok(())
     }
@@ -131,7 +136,8 @@ impl NatsQueue {
         while !self.closed.get() {
             let attempt = async {
                 if std::mem::replace(&mut doubtful, true) {
-                    self.repair().await;
+                    // Rare and large futures are boxed, or every order would copy them.
+                    Box::pin(self.repair()).await;
                 }
                 self.publish(order.clone(), &inputs).await
             };

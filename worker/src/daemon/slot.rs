@@ -10,7 +10,7 @@ use contango_protocol::message::{Event, JobId, Order, Report, TaskId};
 use contango_protocol::nats::streams::MAX_MESSAGE_BYTES;
 use contango_protocol::nats::{names, objects};
 use tokio::sync::oneshot;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::heartbeat::{SlotState, ToHeartbeat};
 use super::metrics::Mishap;
@@ -19,6 +19,8 @@ use super::{Mode, Workshop};
 
 /// A sick worker fails fast, and without this rest would use up every attempt of a task by itself.
 const REST_AFTER_FAILURE: Duration = Duration::from_secs(1);
+/// A task that ends within this is not reported as started, which halves the messages of short ones.
+const UNANNOUNCED: Duration = Duration::from_millis(20);
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_CAUSE_CHARS: usize = 2000;
 
@@ -37,7 +39,8 @@ pub async fn serve(workshop: Rc<Workshop>, index: usize) {
             Ok(order) => {
                 let task = TaskId::of(&order.task);
                 enter(SlotState::Busy { job: order.job, task, receipt: receipt.clone() });
-                let answered = workshop.fulfil(task, order).await;
+                let is_repeat = order.attempt > 1 || deliveries(&receipt) != Some(1);
+                let answered = workshop.fulfil(task, order, is_repeat).await;
                 // The coordinator decides what is tried again.
                 (if answered { AckKind::Ack } else { AckKind::Term }, !answered)
             }
@@ -60,22 +63,40 @@ pub async fn serve(workshop: Rc<Workshop>, index: usize) {
     puller.close().await;
 }
 
+/// How often the server has delivered an order. A receipt is `$JS.ACK.stream.consumer.deliveries...`,
+/// nine tokens in all; its longer form has a domain and an account before the stream.
+fn deliveries(receipt: &str) -> Option<u64> {
+    let position = if receipt.split('.').count() == 9 { 4 } else { 6 };
+    receipt.split('.').nth(position)?.parse().ok()
+}
+
 impl Workshop {
     /// Returns whether the task was answered.
-    async fn fulfil(&self, task: TaskId, order: Order) -> bool {
+    async fn fulfil(&self, task: TaskId, order: Order, is_repeat: bool) -> bool {
         let (job, attempt, kind, worker) = (order.job, order.attempt, order.task.kind(), &self.id);
         let report = |event| Report { task, attempt, worker: worker.clone(), event };
-        // If the task kills this process, the coordinator must already know who had it.
-        self.send(job, frame::seal(&report(Event::Started))).await;
-        timeout(FLUSH_TIMEOUT, self.connection.client.flush()).await.ok();
+        let announce = async || self.send(job, frame::seal(&report(Event::Started))).await;
+        if is_repeat {
+            // It may have killed its last worker, so the coordinator must know who has it now.
+            announce().await;
+            timeout(FLUSH_TIMEOUT, self.connection.client.flush()).await.ok();
+        }
         tracing::debug!(%job, %task, %worker, kind, attempt, "task started");
 
         let answer = async {
             let answer = report(self.compute(order).await?);
             self.pack(job, answer).await
         };
+        let meanwhile = async {
+            if !is_repeat {
+                sleep(UNANNOUNCED).await;
+                announce().await;
+            }
+            std::future::pending().await
+        };
         let answer = tokio::select! {
             answer = answer => answer,
+            never = meanwhile => never,
             () = self.reaches(Mode::HandingBack) => Err(Event::HandedBack),
         };
         let answered = answer.is_ok();
@@ -136,5 +157,17 @@ impl Workshop {
         if let Err(error) = self.connection.client.publish(names::reports(job), report).await {
             tracing::warn!(%job, worker = %self.id, "cannot report: {error}");
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_forms_of_receipt_give_the_deliveries() {
+        assert_eq!(deliveries("$JS.ACK.TASKS.w1n1.2.70.71.1797638400000000000.5"), Some(2));
+        assert_eq!(deliveries("$JS.ACK._.hash.TASKS.w1n1.3.70.71.1797638400000000000.5"), Some(3));
+        assert_eq!(deliveries("_INBOX.a"), None);
     }
 }

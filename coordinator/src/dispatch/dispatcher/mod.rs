@@ -231,8 +231,9 @@ impl Dispatcher {
 
     /// What to do now. Call it after each event.
     pub fn take_actions(&mut self, now: Time) -> Vec<Action> {
-        // One queued task a slot keeps the farm busy, and is all that another job waits behind.
-        while self.load.queued < self.capacity.slots.max(2) {
+        // Beyond those that free slots take at once, one queued task a slot keeps the farm busy, and
+        // is all that another job waits behind.
+        while self.load.queued < (self.free_slots() + self.capacity.slots).max(2) {
             if let Some(id) = self.waiting.pop_front() {
                 if self.stage(id) == Some(Stage::Waiting) {
                     self.send(id);
@@ -249,6 +250,10 @@ impl Dispatcher {
             }
         }
         std::mem::take(&mut self.actions)
+    }
+
+    fn free_slots(&self) -> usize {
+        self.capacity.slots.saturating_sub(self.capacity.lent + self.load.running)
     }
 
     fn has_spare_slot(&self) -> bool {

@@ -162,7 +162,7 @@ impl Dispatcher {
         if self.capacity.workers < 2 || !farm_is_idle {
             return;
         }
-        let free = self.capacity.slots.saturating_sub(self.capacity.lent + self.load.running);
+        let free = self.free_slots();
         let shortest = self.policy.ack_wait / 5;
         let mut stragglers = Vec::new();
         for (&id, entry) in &mut self.tasks {

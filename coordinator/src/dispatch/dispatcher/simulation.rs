@@ -182,7 +182,10 @@ impl World {
         {
             self.workers[worker].held.push(order);
             self.workers[worker].last_took = now;
-            self.report(worker, order, Event::Started);
+            // A first attempt is announced only if it lasts.
+            if order.attempt > 1 || self.random.random_bool(0.5) {
+                self.report(worker, order, Event::Started);
+            }
             if self.killer == Some(order.label) {
                 self.kill(worker);
             } else {

@@ -83,11 +83,13 @@ fn failed() -> Event {
 }
 
 #[test]
-fn a_large_batch_queues_one_task_a_slot() {
-    let mut bench = Bench::new(1, 3);
-    assert_eq!(bench.need(0..500), ["send 0/1", "send 1/1", "send 2/1"]);
-    assert_eq!(bench.report(0, 1, "a", Event::Started), ["send 3/1"]);
-    assert_eq!(bench.dispatcher.load(), Load { waiting: 496, queued: 3, running: 1 });
+fn a_large_batch_fills_the_slots_and_queues_one_more_task_for_each() {
+    let mut bench = Bench::new(1, 2);
+    assert_eq!(bench.need(0..500), ["send 0/1", "send 1/1", "send 2/1", "send 3/1"]);
+    assert_eq!(bench.report(0, 1, "a", Event::Started), NOTHING);
+    assert_eq!(bench.report(1, 1, "a", Event::Started), NOTHING);
+    assert_eq!(bench.dispatcher.load(), Load { waiting: 496, queued: 2, running: 2 });
+    assert_eq!(bench.report(0, 1, "a", done(0)), ["finish 0", "send 4/1"]);
 }
 
 #[test]
