@@ -49,6 +49,9 @@ fn in_process_repeats_are_computed_once_and_a_panic_halts_every_batch() {
 
 #[test]
 fn a_task_that_kills_each_worker_is_given_up() {
+    // One order for each of the two attempts, and one whose worker died before it could say so. The
+    // server delivers each at most three times.
+    const MOST_VICTIMS: usize = (2 + 1) * 3;
     let Some(server) = NatsServer::start("a worker-killing task") else { return };
     let bare = BareFarm::on(&server.url());
     std::thread::scope(|scope| {
@@ -58,13 +61,11 @@ fn a_task_that_kills_each_worker_is_given_up() {
             let victim = server.worker();
             eventually(|| victim.log(), || (victim.count(STARTED) > 0 || batch.is_finished()).then_some(()));
             victims.extend((victim.count(STARTED) > 0).then(|| victim.word_after("worker=")));
-            if victims.len() > 10 {
+            if victims.len() > MOST_VICTIMS {
                 bare.farm.stop(false);
             }
         }
-        // Beyond the two attempts, the first may die before it has said what it took, and the server
-        // may redeliver the task while the last one's silence is still being timed.
-        assert!(victims.len() <= 4, "{victims:?}");
+        assert!(victims.len() <= MOST_VICTIMS, "{victims:?}");
         let cause = batch.join().unwrap().unwrap_err().0;
         assert!(cause.contains("died while computing it") && cause.contains(&victims[1]), "{cause}");
     });
