@@ -35,13 +35,13 @@ fn print(cli: &Cli, history: &History, out: &mut impl Write) -> io::Result<()> {
     let one_core = forecast(history, 1, Duration::ZERO).duration.as_secs_f64();
     let batches = history.batches.iter().filter(|batch| !batch.speculative).count();
     writeln!(out, "{} tasks in {batches} batches take {one_core:.1} s on one core.\n", history.costs.len())?;
-    writeln!(out, "| cores | seconds | speed-up | where the time goes |\n|---|---|---|---|")?;
+    writeln!(out, "| cores | seconds | speed-up | critical path: seconds in batches |\n|---|---|---|---|")?;
     for &cores in &cli.cores {
         let farm = forecast(history, cores as usize, Duration::from_millis(cli.overhead));
         let mut limits: Vec<_> = farm.critical_path.iter().collect();
         limits.sort_by_key(|(_, (_, time))| std::cmp::Reverse(*time));
         let limits: Vec<String> = (limits.iter())
-            .map(|(kind, (rounds, time))| format!("{kind} {:.1} s in {rounds} rounds", time.as_secs_f64()))
+            .map(|(kind, (rounds, time))| format!("{kind} {:.2} s in {rounds}", time.as_secs_f64()))
             .collect();
         let seconds = farm.duration.as_secs_f64();
         writeln!(out, "| {cores} | {seconds:.1} | {:.1} | {} |", one_core / seconds, limits.join("; "))?;
