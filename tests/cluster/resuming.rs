@@ -31,8 +31,8 @@ fn after_kill_9_and_ctrl_c_only_tasks_in_flight_are_repeated() {
     interrupted.signal("INT");
     let ended = interrupted.finish();
     assert!(ended.code == Some(1) && ended.stderr.contains("the same command resumes"), "{ended:?}");
-    // Each may have logged one answer that it had no time to write.
-    assert!(resume(&job) + 2 >= (killed.count(DONE) + interrupted.count(DONE)) as u64);
+    let (reused, logs) = (resume(&job), killed.log() + &interrupted.log());
+    assert!(reused >= logs.matches(DONE).count() as u64, "{reused} reused after:\n{logs}");
 }
 
 #[test]
@@ -43,7 +43,7 @@ fn a_coordinator_killed_on_a_farm_carries_on() {
     run.process.wait_for(DONE, 6);
     run.process.kill();
     run.process = Process::spawn(&mut farm_run_command(&run.job, "out", &server.url()));
-    assert!(run.ends_undisturbed()["tasks"]["from_journal"].as_u64().unwrap() >= 4);
+    assert!(run.ends_undisturbed()["tasks"]["from_journal"].as_u64().unwrap() >= 5);
 }
 
 #[test]

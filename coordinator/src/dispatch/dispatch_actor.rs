@@ -64,9 +64,8 @@ impl DispatchActor {
             }
             Action::Collect(report) => self.queue.clone().collect(report),
             Action::Finish { id, kind, worker, answer, latency } => {
-                tracing::debug!(%job, task = %id, %worker, kind, "task done");
                 self.metrics.count_done(kind, &worker, &answer, latency);
-                self.journal.do_send(ToJournal::Record(Finished { id, kind, answer }));
+                self.journal.do_send(ToJournal::Record(Finished { id, kind, worker, answer }));
             }
             Action::Retry { id, reason } => {
                 tracing::info!(%job, task = %id, reason = reason.name(), "trying a task again");

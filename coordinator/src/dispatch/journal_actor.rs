@@ -90,7 +90,8 @@ impl JournalActor {
         let Some(journal) = &mut self.journal else { return Ok(()) };
         let finished = std::mem::take(&mut self.unwritten);
         journal.write(&finished, &std::mem::take(&mut self.unwritten_batches))?;
-        for Finished { id, answer, .. } in finished {
+        for Finished { id, kind, worker, answer } in finished {
+            tracing::debug!(job = %journal.job(), task = %id, %worker, kind, "task done");
             let waiters = self.waiters.remove(&id).unwrap_or_default();
             let outcomes = std::iter::repeat_n(answer.outcome, waiters.len());
             for ((position, reply), outcome) in waiters.into_iter().zip(outcomes) {

@@ -8,7 +8,7 @@ mod tests;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use contango_protocol::message::{Answer, JobId, TaskId};
+use contango_protocol::message::{Answer, JobId, TaskId, WorkerId};
 use contango_protocol::task::Outcome;
 use contango_protocol::{codec, frame};
 use rusqlite::{Connection, OptionalExtension, params};
@@ -34,6 +34,7 @@ pub enum JournalError {
 pub struct Finished {
     pub id: TaskId,
     pub kind: &'static str,
+    pub worker: WorkerId,
     pub answer: Answer,
 }
 
@@ -99,7 +100,7 @@ impl Journal {
         self.in_transaction(|database, run| {
             let mut insert =
                 database.prepare_cached("INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?, ?, ?, ?)")?;
-            for Finished { id, kind, answer } in finished {
+            for Finished { id, kind, answer, .. } in finished {
                 let bytes = codec::encode(&answer.outcome);
                 insert.execute(params![
                     id.0,

@@ -12,7 +12,7 @@ fn id(label: u64) -> TaskId {
 
 fn finished(label: u64) -> Finished {
     let answer = Answer { outcome: Outcome::Probe { label }, micros: 100_000, path_steps: 0 };
-    Finished { id: id(label), kind: "probe", answer }
+    Finished { id: id(label), kind: "probe", worker: "a".to_owned().into(), answer }
 }
 
 fn outcome(journal: &Journal, id: TaskId) -> Option<Outcome> {
