@@ -82,9 +82,10 @@ impl<'a> Plan<'a> {
         lines.push(search("micro", &self.micro, Budget::micro(job, &self.micro)));
         if let (Some(schedule), Some(horizon)) = (&self.schedule, self.horizon()) {
             lines.push(format!(
-                "simulate {} futures over {} steps, until {horizon}",
+                "simulate {} futures until {horizon}: {} time steps, {} future-steps a path",
                 schedule.contracts().len(),
-                schedule.steps()
+                schedule.steps(),
+                schedule.future_steps(0)
             ));
         }
         if !job.market.index_options.is_empty() {

@@ -10,6 +10,9 @@ use super::{LocalVol, Slice, Smile, Target};
 const CLOSEST_NODES: f64 = 1e-4;
 /// How many times the noise of a smile is estimated again.
 const NOISE_ROUNDS: usize = 2;
+/// A target is set aside if it is missed by this many times the median miss, or tolerances.
+const FAR_MISS: f64 = 8.0;
+const MOST_TRIMMINGS: usize = 3;
 
 /// A local volatility, with what it was fitted to and what it gives there.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,9 +43,7 @@ impl Fit {
         let (mut calls, mut now) = (grid.payoff(), 0.0);
         let (mut slices, mut vols) = (Vec::new(), Vec::new());
         for smile in smiles {
-            if let Some(guess) = first_guess(&grid, a, smile) {
-                let flat = Slice { vols: vec![1.0; guess.nodes.len()], ..guess.clone() };
-                let fitted = fit_slice(Problem::new(&grid, a, (&calls, now), smile, &flat), guess);
+            if let Some(fitted) = fit_slice(&grid, a, (&calls, now), smile) {
                 (calls, now) = (fitted.calls, smile.years);
                 slices.push(fitted.slice);
             }
@@ -59,26 +60,45 @@ pub(super) fn model_vols(grid: &Grid, calls: &[f64], smile: &Smile) -> Vec<Optio
     smile.targets.iter().map(|target| grid.implied_vol(calls, smile.years, target.strike)).collect()
 }
 
-/// Where the misses exceed the tolerances, the quotes are noisier than they claim, and chasing them
-/// would make `L` ragged. The tolerances are then widened to the misses.
-fn fit_slice(mut problem: Problem, guess: Slice) -> Trial {
-    let mut fitted = problem.solve(guess.clone());
-    for _ in 0..NOISE_ROUNDS {
-        let mean_miss = fitted.misses.abs().mean();
-        if mean_miss <= 1.0 {
-            break;
+/// `None` if no target is on the grid.
+///
+/// Where the misses exceed the tolerances, chasing them would make `L` ragged. A few targets that
+/// are missed by far more than the rest cannot be matched at all, and are set aside. If the misses are
+/// then still large, the quotes are noisier than they claim, and the tolerances are widened to them.
+fn fit_slice(grid: &Grid, a: f64, start: (&[f64], f64), smile: &Smile) -> Option<Trial> {
+    let mut smile = smile.clone();
+    smile.targets.retain(|target| {
+        grid.reader(target.strike.level(a)).is_some()
+            && target.strike.time_value(smile.years, target.vol) > 0.0
+    });
+    let mut trimmings = 0..MOST_TRIMMINGS;
+    loop {
+        let guess = first_guess(a, &smile)?;
+        let flat = Slice { vols: vec![1.0; guess.nodes.len()], ..guess.clone() };
+        let mut problem = Problem::new(grid, a, start, &smile, &flat);
+        let mut fitted = problem.solve(guess.clone());
+        let misses = fitted.misses.abs();
+        if misses.mean() <= 1.0 {
+            return Some(fitted);
         }
-        problem.noise *= mean_miss;
-        fitted = problem.solve(guess.clone());
+        let mut sorted: Vec<f64> = misses.iter().copied().collect();
+        sorted.sort_by(f64::total_cmp);
+        let limit = FAR_MISS * sorted[sorted.len() / 2].max(1.0);
+        if misses.max() > limit && trimmings.next().is_some() {
+            let mut misses = misses.iter();
+            smile.targets.retain(|_| misses.next() <= Some(&limit));
+            continue;
+        }
+        for _ in 0..NOISE_ROUNDS {
+            problem.noise *= fitted.misses.abs().mean().max(1.0);
+            fitted = problem.solve(guess.clone());
+        }
+        return Some(fitted);
     }
-    fitted
 }
 
-/// The nodes, each with a local vol of twice the implied skew. `None` if no target is on the grid.
-fn first_guess(grid: &Grid, a: f64, smile: &Smile) -> Option<Slice> {
-    let on_grid = |target: &&Target| grid.reader(target.strike.level(a)).is_some();
-    let smile =
-        Smile { years: smile.years, targets: smile.targets.iter().filter(on_grid).copied().collect() };
+/// The nodes, each with a local vol of twice the implied skew.
+fn first_guess(a: f64, smile: &Smile) -> Option<Slice> {
     let central = smile.central_vol();
     let node = |target: &Target| {
         let vol = target.vol * (target.vol / central).clamp(0.5, 1.5) / target.strike.damping(a);

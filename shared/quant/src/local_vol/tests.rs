@@ -92,6 +92,17 @@ fn falling_total_variance_spoils_only_its_own_expiry() {
 }
 
 #[test]
+fn one_wrong_vol_leaves_its_neighbours_exact_and_the_local_vol_smooth() {
+    let deviations = [-2.0, -1.5, -1.0, -0.5, -0.25, 0.0, 0.25, 0.5, 1.0, 1.5, 2.0];
+    let fit =
+        Fit::new(0.3, &[smile(0.5, &deviations, |z| if z == 0.25 { 0.36 } else { 0.3 - 0.02 * z })]).unwrap();
+    for (z, vol) in deviations.into_iter().zip(&fit.vols[0]) {
+        assert!((vol.unwrap() - (0.3 - 0.02 * z)).abs() < 5e-5, "{vol:?} at {z}");
+    }
+    assert!(fit.local_vol.slices[0].vols.iter().all(|vol| (0.2..0.5).contains(vol)));
+}
+
+#[test]
 fn rounded_premiums_give_a_smooth_local_vol_within_a_tick() {
     let (years, tick) = (0.25, 0.01 / 50.0);
     let true_vol = |moneyness: f64| 0.3 - 0.25 * moneyness.ln() + 0.4 * moneyness.ln().powi(2);

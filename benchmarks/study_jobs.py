@@ -1,0 +1,130 @@
+"""Variations of the example job, and timed runs of the release binary on them."""
+
+import csv
+import datetime
+import json
+import os
+import random
+import shutil
+import subprocess
+import tempfile
+import time
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+CONTANGO = ROOT / "target/release/contango"
+EXAMPLE = ROOT / "examples/paper"
+PAPER = {"a": 0.338619, "beta": 0.172338, "chi": 1.4, "rho": 0.40985, "kappa": 1, "theta": 1, "v0": 1}
+TODAY = datetime.date(2019, 12, 16)
+SCRATCH = tempfile.TemporaryDirectory()
+Table = dict[str, Any]
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_megabytes: float
+    out: Path
+
+    def read(self, name: str) -> Any:
+        return json.loads((self.out / name).read_text())
+
+
+def folder() -> Path:
+    return Path(tempfile.mkdtemp(dir=SCRATCH.name))
+
+
+def contango(*arguments: object, threads: int = 2) -> Run:
+    """Runs a command that takes --out, into a new folder."""
+    out = folder() / "out"
+    command = [str(word) for word in (CONTANGO, *arguments, "--out", out, "--threads", threads)]
+    with tempfile.TemporaryFile("w+") as log:
+        start = time.perf_counter()
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode:
+            log.seek(0)
+            raise SystemExit(log.read())
+    return Run(seconds, usage.ru_maxrss / 1000, out)
+
+
+def as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_toml, value)) + "]"
+    return json.dumps(value) if isinstance(value, str | bool) else str(value)
+
+
+def example() -> Table:
+    return tomllib.loads((EXAMPLE / "job.toml").read_text())
+
+
+def job(**changes: object) -> Path:
+    """A copy of the example with top-level keys replaced, or removed where the change is None."""
+    path = shutil.copytree(EXAMPLE, folder() / "job") / "job.toml"
+    keys = (example() | changes).items()
+    path.write_text("".join(f"{key} = {as_toml(value)}\n" for key, value in keys if value is not None))
+    return path
+
+
+def calibration(**changes: object) -> Path:
+    return job(macro=None, products=None, risk=None, **changes)
+
+
+def pricing(**changes: object) -> Path:
+    """The micro model at the paper's parameters, with no index quotes to report on."""
+    market = {key: value for key, value in example()["market"].items() if key != "index_options"}
+    return job(**({"micro": PAPER, "macro": None, "risk": None, "market": market} | changes))
+
+
+def edit_column(table: Path, column: str, change: Callable[[float], float]) -> None:
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    with table.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(row | {column: change(float(row[column]))} for row in rows)
+
+
+def next_night() -> Path:
+    """The calibration after the curve has risen by 2% and every vol by one point."""
+    path = calibration()
+    edit_column(path.with_name("futures.csv"), "price", lambda price: 1.02 * price)
+    for table in ("futures_options.csv", "index_options.csv"):
+        edit_column(path.with_name(table), "vol", lambda vol: vol + 0.01)
+    return path
+
+
+def long_dated(years: int, paths: int) -> Path:
+    """One European, on a flat curve with a flat smile that is long enough for it."""
+    call = {"name": "call", "type": "european", "option": "call", "strike": 1.0}
+    maturity = TODAY.replace(year=TODAY.year + years)
+    path = pricing(products=[call | {"maturity": maturity}], numerics={"pricing_paths": paths})
+    codes = [f"CL{'FGHJKMNQUVXZ'[month % 12]}{20 + month // 12}" for month in range(1, 12 * years + 3)]
+    path.with_name("futures.csv").write_text("contract,price\n" + "".join(f"{code},60\n" for code in codes))
+    quotes = "".join(f"{code},60,0.3\n" for code in codes)
+    path.with_name("futures_options.csv").write_text("contract,strike,vol\n" + quotes)
+    return path
+
+
+def large_book(trades: int) -> list[Table]:
+    """The example's five products over and over, each with a fixing and dates of its own."""
+    draw, five = random.Random(1), example()["products"]
+
+    def earlier(value: object, days: int) -> object:
+        if isinstance(value, list):
+            return [earlier(item, days) for item in value]
+        return value - datetime.timedelta(days) if isinstance(value, datetime.date) else value
+
+    book = []
+    for number in range(trades):
+        days = draw.randrange(28)
+        terms = {key: earlier(value, days) for key, value in five[number % len(five)].items()}
+        book.append(terms | {"name": f"trade {number}", "initial_level": draw.uniform(90, 110)})
+    return book

@@ -1,0 +1,173 @@
+#!/usr/bin/env python3
+"""Measures the speed and memory targets, and prints the table of docs/performance.md.
+
+Needs `pip install QuantLib`, Linux, two idle cores and about a quarter of an hour. Times are given
+in Q, which is measured in the same run: QuantLib's HestonSLVMCModel calibrating its leverage.
+"""
+
+import argparse
+import json
+import re
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+
+import QuantLib as ql  # type: ignore[import-untyped]
+import study_jobs as jobs
+from study_jobs import Run, contango
+
+PARTICLES, STEPS, BINS = 32_768, 252, 201
+RISK = {"delta": True, "vega": True}
+# What is measured, its target, the figure, and whether the target is met.
+Row = tuple[str, str, str, bool]
+
+
+@cache
+def yardstick() -> float:
+    """Q in seconds: the best of three."""
+    today, day_count = ql.Date(16, 12, 2019), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+    rates = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, day_count))
+    spot = ql.QuoteHandle(ql.SimpleQuote(100))
+    heston = ql.HestonModel(ql.HestonProcess(rates, rates, spot, 0.09, 1.0, 0.06, 0.4, -0.75))
+    local_vol = ql.LocalConstantVol(today, 0.3, day_count)
+
+    def once() -> float:
+        start, generator = time.perf_counter(), ql.MTBrownianGeneratorFactory(1)
+        ql.HestonSLVMCModel(local_vol, heston, generator, today + 365, STEPS, BINS, PARTICLES).leverageFunction()
+        return time.perf_counter() - start
+
+    return min(once() for _ in range(3))
+
+
+def in_q(work: str, seconds: float, target: float) -> Row:
+    def text(q: float) -> str:
+        return f"{q:.3g} Q" if q >= 0.5 else f"Q / {1 / q:.3g}"
+
+    ratio = seconds / yardstick()
+    return work, text(target), f"{text(ratio)} ({seconds:.3g} s)", ratio <= target
+
+
+def at_most(work: str, figure: float, limit: float, unit: str) -> Row:
+    return work, f"at most {limit:g} {unit}", f"{figure:.3g} {unit}", figure <= limit
+
+
+@cache
+def cold_calibration() -> Run:
+    return contango("run", jobs.calibration())
+
+
+@cache
+def risk_run() -> Run:
+    return contango("run", jobs.pricing(risk=RISK))
+
+
+def kernel() -> Iterator[Row]:
+    program = jobs.ROOT / "target/release/examples/kernel_speed"
+    ours = json.loads(subprocess.run([program], capture_output=True, check=True).stdout)
+    theirs = yardstick() / (PARTICLES * STEPS)
+    step, portable = ours["step"], ours["portable_step"]
+    figure = f"{theirs / step:.0f} times ({1e9 * step:.2f} ns with {ours['simd']}; {1e9 * portable:.1f} ns portable)"
+    yield "one future's step with its random numbers, one core", "120 times QuantLib's", figure, theirs >= 120 * step
+    yield in_q("a leverage calibration of that size, one core", ours["leverage"], 1 / 60)
+
+
+def calibration() -> Iterator[Row]:
+    earlier = ("--from", cold_calibration().out)
+    serial = contango("run", jobs.next_night(), *earlier, "--set", "search.local_evaluations=40", threads=1)
+    evaluations = serial.read("results.json")["micro"]["search"]["evaluations"]
+    seconds = serial.read("run.json")["compute_seconds"]["objective"] / evaluations
+    yield in_q("one objective evaluation of the local search, one core", seconds, 1 / 12)
+    yield in_q("cold calibration from the paper's start point", cold_calibration().seconds, 20)
+    yield in_q("nightly calibration with `--from`", contango("run", jobs.next_night(), *earlier).seconds, 4)
+
+
+def study() -> Iterator[Row]:
+    yield in_q("prices, deltas and the micro vega ladder, five products", risk_run().seconds, 15)
+    demo = contango("demo")
+    yield in_q("the whole study (`contango demo`)", demo.seconds, 40)
+    yield at_most("its peak memory", demo.peak_megabytes, 500, "MB")
+
+
+def chain(report: Path) -> Iterator[Row]:
+    imported = jobs.folder()
+    subprocess.run([jobs.CONTANGO, "import", "cme", report, "--out", imported], capture_output=True, check=True)
+    run = contango("run", imported / "job.toml")
+    quotes = len(run.read("results.json")["micro"]["futures_fit"])
+    yield in_q(f"fitting the local vol to a CME report of {quotes:,} options", run.seconds, 1)
+
+
+def threads() -> Iterator[Row]:
+    for work, job, two in [
+        ("calibration", jobs.calibration(), cold_calibration()),
+        ("prices and risk", jobs.pricing(risk=RISK), risk_run()),
+    ]:
+        gain = contango("run", job, threads=1).seconds / two.seconds
+        yield f"two threads against one: {work}", "1.85 times", f"{gain:.2f} times", gain >= 1.85
+
+
+def paths() -> Iterator[Row]:
+    base = risk_run().read("results.json")
+    numerics = {key: 10 * base[key] for key in ("pricing_paths", "risk_paths")}
+    tenfold = contango("run", jobs.pricing(risk=RISK, numerics=numerics))
+    yield at_most("prices and risk on ten times the paths", tenfold.seconds / risk_run().seconds, 10, "times")
+    search = {"global_evaluations": 4, "local_evaluations": 4}
+    searched = contango("run", jobs.calibration(numerics={"calibration_paths": 327_680}, search=search))
+    peak = max(tenfold.peak_megabytes, searched.peak_megabytes)
+    yield at_most("peak memory on ten times the paths", peak, 500, "MB")
+
+
+def horizons() -> Iterator[Row]:
+    def cost(years: int) -> tuple[float, int]:
+        job = jobs.long_dated(years, 1 << 20)
+        plan = subprocess.run([jobs.CONTANGO, "check", job], capture_output=True, check=True, text=True).stdout
+        return contango("run", job).seconds, int(re.findall(r"(\d+) future-steps", plan)[0])
+
+    seconds, steps = cost(1)
+    for years in (3, 5):
+        longer, more = cost(years)
+        yield at_most(f"{years} years against one, as the future-steps", longer / seconds, round(more / steps, 1), "times")
+
+
+def book() -> Iterator[Row]:
+    five, thousand = contango("run", jobs.pricing()), contango("run", jobs.pricing(products=jobs.large_book(1000)))
+    yield at_most("prices of 1,000 trades against five", thousand.seconds / five.seconds, 5, "times")
+    yield at_most("their peak memory", thousand.peak_megabytes, 1000, "MB")
+
+
+def seeds() -> Iterator[Row]:
+    runs = [cold_calibration(), *(contango("run", jobs.calibration(seed=seed)) for seed in range(2, 11))]
+    fits = [run.read("results.json")["micro"] for run in runs]
+    errors = [
+        1e4 * sum(abs(row["model_vol"] - row["market_vol"]) for row in fit["index_fit"]) / len(fit["index_fit"])
+        for fit in fits
+    ]
+    speeds = [fit["parameters"]["a"] for fit in fits]
+    yield "ten seeds: mean vol error", "at most 6 bp", f"{min(errors):.1f} to {max(errors):.1f} bp", max(errors) <= 6
+    near = all(abs(a - jobs.PAPER["a"]) <= 0.03 for a in speeds)
+    yield "ten seeds: `a`", "0.339 ± 0.03", f"{min(speeds):.3f} to {max(speeds):.3f}", near
+
+
+def main() -> None:
+    parts: dict[str, Callable[[], Iterator[Row]]] = {
+        part.__name__: part for part in (kernel, calibration, study, threads, paths, horizons, book, seeds)
+    }
+    parts["chain"] = lambda: chain(arguments.cme)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts), help="the parts to run")
+    synthetic = jobs.ROOT / "examples/files/cme-report.txt"
+    parser.add_argument("--cme", type=Path, default=synthetic, help="a CME report; by default a small synthetic one")
+    arguments = parser.parse_args()
+    build = ["cargo", "build", "--quiet", "--release", "--workspace", "--bins", "--example", "kernel_speed"]
+    subprocess.run(build, cwd=jobs.ROOT, check=True)
+
+    print(f"Q = {yardstick():.2f} s\n\n| work | target | measured | |\n|---|---|---|---|")
+    for name in arguments.only:
+        for work, target, figure, met in parts[name]():
+            print(f"| {work} | {target} | {figure} | {'met' if met else 'missed'} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
