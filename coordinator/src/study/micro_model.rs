@@ -1,5 +1,6 @@
 //! Calibrating the micro model, and checking it on fresh paths.
 
+use contango_quant::Date;
 use contango_quant::local_vol::LocalVol;
 
 use super::index_vols::IndexVols;
@@ -10,6 +11,9 @@ use crate::results::{ModelFit, Surfaces};
 
 /// The vol shift that the gap between the models is measured in.
 pub const ONE_POINT: f64 = 0.01;
+
+/// The scheme is a series in a step's deviation, which should stay under this.
+const LARGEST_STEP_DEVIATION: f64 = 0.12;
 
 pub struct Micro {
     pub report: ModelFit,
@@ -48,6 +52,7 @@ impl Study<'_> {
         };
 
         let model = Model { dynamics, fit, schedule };
+        self.warn_of_long_steps(&model);
         let surfaces = self.surfaces("micro", &model, start)?;
         let mut shifted = None;
         if plan.compares() {
@@ -67,5 +72,26 @@ impl Study<'_> {
             self.progress.set_micro(fit);
         }
         Ok(Micro { report, surfaces, model: Some(model), shifted, index_vols })
+    }
+
+    fn warn_of_long_steps(&mut self, model: &Model) {
+        let (market, schedule) = (&self.job.market, &model.schedule);
+        let steps_per_day = (schedule.steps() / (schedule.closes().len() - 1)) as f64;
+        let variance = |days: &[Date]| {
+            model.fit.local_vol.variance(market.years_to(days[0]), market.years_to(days[1]), 1.0)
+        };
+        let deviation =
+            (schedule.closes().windows(2).map(variance).fold(0.0, f64::max) / steps_per_day).sqrt();
+        if deviation > LARGEST_STEP_DEVIATION {
+            let enough =
+                (steps_per_day * (deviation / LARGEST_STEP_DEVIATION) * (deviation / LARGEST_STEP_DEVIATION))
+                    .ceil();
+            self.warnings.push(format!(
+                "at these vols one time step moves a future by {:.0}%, which biases simulated figures; it takes \
+                 `numerics.steps_per_day` = {enough} to bring that under {:.0}%",
+                100.0 * deviation,
+                100.0 * LARGEST_STEP_DEVIATION
+            ));
+        }
     }
 }

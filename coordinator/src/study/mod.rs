@@ -105,12 +105,6 @@ impl Study<'_> {
         Ok(id)
     }
 
-    fn batch(&self, tasks: Vec<Task>, Span(phase, from, to): Span) -> Result<Vec<Outcome>, Halted> {
-        let count = tasks.len().max(1) as f64;
-        self.progress.advance(phase, from);
-        self.farm.run(tasks, &|done| self.progress.advance(phase, from + (to - from) * done as f64 / count))
-    }
-
     /// The outcomes of tasks that must all succeed. `expected` picks the kind that they give.
     fn gather<T>(
         &self,
@@ -118,6 +112,23 @@ impl Study<'_> {
         span: Span,
         expected: impl Fn(Outcome) -> Option<T>,
     ) -> Result<Vec<T>, StudyError> {
+        self.gather_uneven(tasks.into_iter().map(|task| (task, 1.0)).collect(), span, expected)
+    }
+
+    /// The same for tasks of the given relative costs. Progress assumes that they end in order.
+    fn gather_uneven<T>(
+        &self,
+        tasks: Vec<(Task, f64)>,
+        Span(phase, from, to): Span,
+        expected: impl Fn(Outcome) -> Option<T>,
+    ) -> Result<Vec<T>, StudyError> {
+        let mut spent = vec![0.0];
+        tasks.iter().for_each(|(_, cost)| spent.push(spent[spent.len() - 1] + cost));
+        let total = spent[tasks.len()].max(f64::MIN_POSITIVE);
+        let on_done = |done: usize| {
+            self.progress.advance(phase, from + (to - from) * spent.get(done).unwrap_or(&total) / total)
+        };
+        on_done(0);
         let unpack = |outcome| match outcome {
             Outcome::Unevaluable(reason) => {
                 Err(StudyError::Input(format!("the model cannot be evaluated: {reason}")))
@@ -125,7 +136,11 @@ impl Study<'_> {
             outcome => expected(outcome)
                 .ok_or_else(|| Halted("a task gave an outcome of another kind".into()).into()),
         };
-        self.batch(tasks, span)?.into_iter().map(unpack).collect()
+        self.farm
+            .run(tasks.into_iter().map(|(task, _)| task).collect(), &on_done)?
+            .into_iter()
+            .map(unpack)
+            .collect()
     }
 }
 

@@ -7,6 +7,7 @@ use contango_quant::simulation::{Schedule, Stepping};
 use jiff::ToSpan;
 
 use super::StudyError;
+use super::pricing::BUMP_COST;
 use super::sampling::{Blocks, Rounds, Sampling};
 use super::search::Budget;
 use super::space::Space;
@@ -138,8 +139,7 @@ impl<'a> Plan<'a> {
         let (budget, searches) = (Budget::micro(job, &self.micro), weight(!self.micro.free.is_empty()));
         let (has_macro, shifts) = (weight(self.macro_model.is_some()), weight(self.compares()));
         let rungs = weight(job.risk.vega) * self.chain.expiries().len() as f64;
-        // A bumped model shares the random numbers and, on average, most of the past of the base.
-        let bumps = 0.6 * (shifts + 0.8 * rungs + weight(job.risk.delta));
+        let bumps = BUMP_COST * (shifts + 2.0 * rungs + 4.0 * weight(job.risk.delta));
         let both = |blocks: &Blocks| micro(blocks) + has_macro * index_alone(blocks);
         let pricing =
             both(&sampling.pricing.first) + (weight(bumps > 0.0) + bumps) * both(&sampling.risk.first);

@@ -25,6 +25,9 @@ const MOST_MODEL_STEPS: usize = 16_384;
 /// the blocks by the second figure.
 const ROUND: (f64, f64) = (1.1, 4.0);
 
+/// A bumped model shares the base's random numbers and its past, so it costs about this much of it.
+pub const BUMP_COST: f64 = 0.25;
+
 #[derive(Default)]
 pub struct Priced {
     pub products: Vec<ProductResult>,
@@ -45,6 +48,9 @@ enum Figures {
 struct Desk<'a> {
     base: Shared,
     bump_groups: Vec<Shared>,
+    /// For the progress bar: a path's steps, and what a group costs in base models.
+    future_steps: u64,
+    models_per_group: f64,
     samples: Samples<'a>,
 }
 
@@ -130,6 +136,8 @@ impl Study<'_> {
         Ok(Desk {
             base: self.share_model(model, &[])?,
             bump_groups: (0..tasks).map(group).collect::<Result<_, _>>()?,
+            future_steps: model.schedule.future_steps(0),
+            models_per_group: 1.0 + BUMP_COST * bumps.len() as f64 / tasks as f64,
             samples: Samples::new(&model.schedule, shifted.is_some(), rungs),
         })
     }
@@ -139,17 +147,18 @@ impl Study<'_> {
         let (mut tasks, mut owners) = (Vec::new(), Vec::new());
         for Tally { figures, rounds, blocks } in tallies {
             for (owner, desk) in desks.iter().enumerate() {
-                let (groups, deltas) = match figures {
-                    Figures::Prices => (std::slice::from_ref(&desk.base), false),
-                    Figures::Risk => (&desk.bump_groups[..], self.job.risk.delta),
+                let (groups, deltas, models) = match figures {
+                    Figures::Prices => (std::slice::from_ref(&desk.base), false, 1.0),
+                    Figures::Risk => (&desk.bump_groups[..], self.job.risk.delta, desk.models_per_group),
                 };
+                let cost = models * (desk.future_steps * rounds.first.paths_each()) as f64;
                 for block in blocks.clone().map(|number| rounds.first.get(number)) {
                     let task = |(i, group): (usize, &Shared)| Task::Price {
                         run: group.on(block),
                         book,
                         deltas: deltas && i == 0,
                     };
-                    tasks.extend(groups.iter().enumerate().map(task));
+                    tasks.extend(groups.iter().enumerate().map(task).map(|task| (task, cost)));
                     owners.push((owner, *figures, groups.len()));
                 }
             }
@@ -158,7 +167,7 @@ impl Study<'_> {
             f64::from(tallies.iter().map(|tally| end(&tally.blocks)).sum::<u32>())
         };
         let span = Span(Phase::Pricing, sum(|blocks| blocks.start) / sum(|blocks| blocks.end), 1.0);
-        let mut outcomes = self.gather(tasks, span, outcome!(Price))?.into_iter();
+        let mut outcomes = self.gather_uneven(tasks, span, outcome!(Price))?.into_iter();
         for (owner, figures, groups) in owners {
             let block = outcomes.by_ref().take(groups).reduce(|mut first: BookMeans, next| {
                 first.changes.extend(next.changes);

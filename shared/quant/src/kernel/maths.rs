@@ -50,7 +50,7 @@ pub fn point_on_circle(bits: u32) -> (f32, f32) {
     let angle = (bits as i32) as f32 * (FRAC_PI_2 / 4_294_967_296.0);
     let a2 = angle * angle;
     let sin = angle * (1.0 + a2 * (-1.0 / 6.0 + a2 * (1.0 / 120.0 - a2 * (1.0 / 5040.0))));
-    let cos = (1.0 - sin * sin).sqrt();
+    let cos = (1.0 - 0.5 * a2) + a2 * a2 * (1.0 / 24.0 + a2 * (-1.0 / 720.0 + a2 * (1.0 / 40320.0)));
     let cos = f32::from_bits(cos.to_bits() ^ (bits << 31));
     if bits & 2 == 0 { (cos, sin) } else { (sin, cos) }
 }

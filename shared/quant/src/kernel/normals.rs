@@ -29,13 +29,16 @@ impl Shocks {
     pub const ZERO: Self = Self { spot: Tile::splat(0.0), variance: Tile::splat(0.0) };
 }
 
-/// How a path's shocks follow from its partner's.
+/// How new shocks relate to each other and to those that they replace.
 #[derive(Clone, Copy)]
-pub enum Pairing {
-    /// Both are negated, which cancels the odd part of a payoff.
-    Mirror,
-    /// Only the variance's own shock is: the pair stays close in spot, so its mean variance is a far
-    /// better sample of `E[v | s]`.
+pub enum Draw {
+    /// A partner's shocks are negated, which cancels the odd part of a payoff.
+    Mirrored,
+    /// As `Mirrored`, and the spot's shock has a correlation with the one it replaces. The second
+    /// number is `√(1 - correlation²)`.
+    Correlated(f32, f32),
+    /// Only the variance's own shock is negated. Partners then stay close in spot, so their mean
+    /// variance is a far better sample of `E[v | s]`.
     SameSpot,
 }
 
@@ -45,12 +48,13 @@ impl Normals {
         Self(std::array::from_fn(|_| std::array::from_fn(|_| seeder.next_u32())))
     }
 
-    pub fn draw(&mut self, simd: Simd, pairing: Pairing, shocks: &mut Shocks) {
-        let spot_sign = match pairing {
-            Pairing::Mirror => -1.0,
-            Pairing::SameSpot => 1.0,
+    pub fn draw(&mut self, simd: Simd, draw: Draw, shocks: &mut Shocks) {
+        let weights = match draw {
+            Draw::Mirrored => [0.0, 1.0, -1.0],
+            Draw::Correlated(correlation, complement) => [correlation, complement, -1.0],
+            Draw::SameSpot => [0.0, 1.0, 1.0],
         };
-        box_muller(simd, &mut self.0, spot_sign, &mut shocks.spot, &mut shocks.variance);
+        box_muller(simd, &mut self.0, weights, &mut shocks.spot, &mut shocks.variance);
     }
 }
 
@@ -63,24 +67,26 @@ pub(super) fn xoshiro(state: &mut [u32; 4]) -> u32 {
 }
 
 vectorised! {
-    fn box_muller(states: &mut [[u32; PAIRS]; 4], spot_sign: f32, spot: &mut Tile, variance: &mut Tile) {
-        // Short loops overlap better than one long one. Until the last, the outputs hold scratch.
+    /// `weights` are those of the old spot shock and the new one, then the sign of the partner's.
+    fn box_muller(states: &mut [[u32; PAIRS]; 4], weights: [f32; 3], spot: &mut Tile, variance: &mut Tile) {
+        // Short loops overlap better than one long one. Until the last, `variance` holds scratch:
+        // radii in its first half, and the bits of angles in its second.
         for pair in 0..PAIRS {
             let mut state = [states[0][pair], states[1][pair], states[2][pair], states[3][pair]];
-            spot[pair] = ((xoshiro(&mut state) >> 1) | 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
-            variance[pair] = f32::from_bits(xoshiro(&mut state));
+            variance[pair] = ((xoshiro(&mut state) >> 1) | 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
+            variance[pair + PAIRS] = f32::from_bits(xoshiro(&mut state));
             [states[0][pair], states[1][pair], states[2][pair], states[3][pair]] = state;
         }
         for pair in 0..PAIRS {
-            spot[pair] = -2.0 * maths::ln(spot[pair]);
+            variance[pair] = -2.0 * maths::ln(variance[pair]);
         }
         for pair in 0..PAIRS {
-            let radius = spot[pair].abs().sqrt();
-            let (x, y) = maths::point_on_circle(variance[pair].to_bits());
-            spot[pair] = radius * x;
-            spot[pair + PAIRS] = radius * x * spot_sign;
+            let radius = variance[pair].abs().sqrt();
+            let (x, y) = maths::point_on_circle(variance[pair + PAIRS].to_bits());
+            spot[pair] = weights[0] * spot[pair] + weights[1] * radius * x;
+            spot[pair + PAIRS] = weights[2] * spot[pair];
             variance[pair] = radius * y;
-            variance[pair + PAIRS] = -(radius * y);
+            variance[pair + PAIRS] = -variance[pair];
         }
     }
 }

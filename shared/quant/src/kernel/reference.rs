@@ -5,7 +5,7 @@ use proptest::test_runner::RngSeed;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro128PlusPlus;
 
-use super::normals::{self, Normals, Pairing, Shocks};
+use super::normals::{self, Draw, Normals, Shocks};
 use super::simd::Simd;
 use super::spot::{self, HalfReversion, Scratch};
 use super::table::{Axis, Table};
@@ -74,7 +74,7 @@ proptest! {
     ) {
         let (dynamics, h) = (Dynamics { a, beta: 0.0, variance: Variance { kappa, theta, chi, rho, v0: v } }, days / 365.0);
         let mut shocks = Shocks::ZERO;
-        Normals::new(key).draw(Simd::detect(), Pairing::Mirror, &mut shocks);
+        Normals::new(key).draw(Simd::detect(), Draw::Mirrored, &mut shocks);
         let (spots, variances) = kernel_step(Simd::detect(), dynamics, h, (s, v), &shocks);
         let baseline = kernel_step(Simd::BASELINE, dynamics, h, (s, v), &shocks);
         prop_assert_eq!((spots.0, variances.0), (baseline.0.0, baseline.1.0));
@@ -143,7 +143,7 @@ fn the_generator_is_xoshiro128_plus_plus() {
 fn shocks_are_independent_standard_normals() {
     let (mut normals, mut shocks, mut pairs) = (Normals::new(7), Shocks::ZERO, Vec::new());
     for _ in 0..4000 {
-        normals.draw(Simd::detect(), Pairing::Mirror, &mut shocks);
+        normals.draw(Simd::detect(), Draw::Mirrored, &mut shocks);
         pairs.extend((0..PAIRS).map(|pair| (f64::from(shocks.spot[pair]), f64::from(shocks.variance[pair]))));
     }
     let count = pairs.len() as f64;

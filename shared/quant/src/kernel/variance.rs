@@ -71,22 +71,35 @@ impl VarianceMove {
 
 vectorised! {
     pub fn advance(step: &VarianceStep, shocks: &Shocks, variance: &mut Tile, moved: &mut VarianceMove) {
-        let step = *step;
-        let spent = 0.5 * step.rho * step.rho + 0.25 * step.rho_complement * step.rho_complement;
-        for path in 0..TILE {
-            let v = variance[path];
-            let mean = step.decay * v + step.inflow;
-            let truncated = mean < step.q;
-            let root = if truncated { mean } else { mean - step.q }.sqrt();
-            let (centre, width) = if truncated { (0.0, root) } else { (root, step.root_q) };
-            let along_spot = step.rho * width;
-            let own = step.rho_complement * width * shocks.variance[path];
-            let vol = centre + along_spot * shocks.spot[path] + own;
-            variance[path] = vol * vol;
-            moved.start[path] = v;
-            moved.mean[path] = step.mean_decay * v + step.mean_inflow - spent * width * width;
-            moved.along_spot[path] = along_spot;
-            moved.own[path] = 0.5 * own;
+        if step.inflow >= step.q {
+            advance_paths::<false>(*step, shocks, variance, moved);
+        } else {
+            advance_paths::<true>(*step, shocks, variance, moved);
         }
+    }
+}
+
+#[inline(always)]
+fn advance_paths<const MAY_TRUNCATE: bool>(
+    step: VarianceStep,
+    shocks: &Shocks,
+    variance: &mut Tile,
+    moved: &mut VarianceMove,
+) {
+    let spent = 0.5 * step.rho * step.rho + 0.25 * step.rho_complement * step.rho_complement;
+    for path in 0..TILE {
+        let v = variance[path];
+        let mean = step.decay * v + step.inflow;
+        let truncated = MAY_TRUNCATE && mean < step.q;
+        let root = if truncated { mean } else { mean - step.q }.sqrt();
+        let (centre, width) = if truncated { (0.0, root) } else { (root, step.root_q) };
+        let along_spot = step.rho * width;
+        let own = step.rho_complement * width * shocks.variance[path];
+        let vol = centre + (along_spot * shocks.spot[path] + own);
+        variance[path] = vol * vol;
+        moved.start[path] = v;
+        moved.mean[path] = step.mean_decay * v + (step.mean_inflow - spent * width * width);
+        moved.along_spot[path] = along_spot;
+        moved.own[path] = 0.5 * own;
     }
 }

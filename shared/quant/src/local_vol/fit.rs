@@ -12,7 +12,7 @@ const CLOSEST_NODES: f64 = 1e-4;
 const NOISE_ROUNDS: usize = 2;
 /// A target is set aside if it is missed by this many times the median miss, or tolerances.
 const FAR_MISS: f64 = 8.0;
-const MOST_TRIMMINGS: usize = 3;
+const TARGETS_PER_OUTLIER: usize = 10;
 
 /// A local volatility, with what it was fitted to and what it gives there.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -63,15 +63,15 @@ pub(super) fn model_vols(grid: &Grid, calls: &[f64], smile: &Smile) -> Vec<Optio
 /// `None` if no target is on the grid.
 ///
 /// Where the misses exceed the tolerances, chasing them would make `L` ragged. A few targets that
-/// are missed by far more than the rest cannot be matched at all, and are set aside. If the misses are
-/// then still large, the quotes are noisier than they claim, and the tolerances are widened to them.
+/// are missed by far more than the rest are wrong, and are set aside. If many are missed, the quotes
+/// are noisier than they claim, and the tolerances are widened to the typical miss.
 fn fit_slice(grid: &Grid, a: f64, start: (&[f64], f64), smile: &Smile) -> Option<Trial> {
     let mut smile = smile.clone();
     smile.targets.retain(|target| {
         grid.reader(target.strike.level(a)).is_some()
             && target.strike.time_value(smile.years, target.vol) > 0.0
     });
-    let mut trimmings = 0..MOST_TRIMMINGS;
+    let mut spare = smile.targets.len().div_ceil(TARGETS_PER_OUTLIER) + 1;
     loop {
         let guess = first_guess(a, &smile)?;
         let flat = Slice { vols: vec![1.0; guess.nodes.len()], ..guess.clone() };
@@ -81,20 +81,27 @@ fn fit_slice(grid: &Grid, a: f64, start: (&[f64], f64), smile: &Smile) -> Option
         if misses.mean() <= 1.0 {
             return Some(fitted);
         }
-        let mut sorted: Vec<f64> = misses.iter().copied().collect();
-        sorted.sort_by(f64::total_cmp);
-        let limit = FAR_MISS * sorted[sorted.len() / 2].max(1.0);
-        if misses.max() > limit && trimmings.next().is_some() {
+        let limit = FAR_MISS * median_miss(&fitted).max(1.0);
+        let outliers = misses.iter().filter(|&&miss| miss > limit).count();
+        if (1..=spare).contains(&outliers) {
             let mut misses = misses.iter();
             smile.targets.retain(|_| misses.next() <= Some(&limit));
+            spare -= outliers;
             continue;
         }
         for _ in 0..NOISE_ROUNDS {
-            problem.noise *= fitted.misses.abs().mean().max(1.0);
+            // The mean keeps some smoothness where most targets are exact and the rest out of reach.
+            problem.noise *= median_miss(&fitted).max(fitted.misses.abs().mean() / FAR_MISS).max(1.0);
             fitted = problem.solve(guess.clone());
         }
         return Some(fitted);
     }
+}
+
+fn median_miss(trial: &Trial) -> f64 {
+    let mut misses: Vec<f64> = trial.misses.iter().map(|miss| miss.abs()).collect();
+    misses.sort_by(f64::total_cmp);
+    misses[misses.len() / 2]
 }
 
 /// The nodes, each with a local vol of twice the implied skew.

@@ -1,5 +1,7 @@
 //! A whole book on one set of paths, in every scenario.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::index::{Index, Scenario};
@@ -12,6 +14,8 @@ use crate::products::payoff::{Fixings, Ledger, Observation, TradeDate};
 use crate::products::{LANES, Lanes, Terms, Trade};
 
 const GROUPS: usize = TILE / LANES;
+/// The most that one thread's records may take. Tests use little, to take several passes.
+const RECORD_BYTES: usize = if cfg!(test) { 1 << 16 } else { 64 << 20 };
 /// A future's price moves by this share of the index's daily deviation: far inside the narrowest
 /// trigger's ramp, and far outside single precision.
 const DELTA_BUMP: f64 = 0.03;
@@ -44,6 +48,14 @@ impl BookMeans {
     }
 }
 
+struct Book<'a> {
+    trades: Vec<Booked<'a>>,
+    /// The closes that any trade observes, in order; the first is today's.
+    observed: Vec<usize>,
+    /// Whether any trade watches every close.
+    extremes: bool,
+}
+
 /// A trade with its dates looked up.
 struct Booked<'a> {
     terms: &'a Terms,
@@ -52,7 +64,7 @@ struct Booked<'a> {
     today: f64,
     last_close: usize,
     /// Where its endings lie among all trades'.
-    endings: std::ops::Range<usize>,
+    endings: Range<usize>,
 }
 
 /// What one scenario remembers of a tile: the observed closes only.
@@ -78,65 +90,81 @@ impl Simulation<'_> {
         );
         observed.sort_unstable();
         observed.dedup();
-        let booked = self.look_up(market, trades, &observed);
-        let extremes = trades.iter().any(|trade| trade.terms.payoff().watches_every_close());
+        let book = Book {
+            trades: self.look_up(market, trades, &observed),
+            extremes: trades.iter().any(|trade| trade.terms.payoff().watches_every_close()),
+            observed,
+        };
 
-        let models = self.leverages.len();
-        let mut scenarios = self.model_scenarios();
         let bump = (DELTA_BUMP * self.deviation(0, 1)).min(0.002);
+        let mut scenarios = self.model_scenarios();
         for (factor, future) in self.schedule.factors.iter().enumerate().filter(|_| deltas) {
             let scenario =
                 |scale| Scenario { model: 0, scaled: Some((factor, scale)), branch: future.bought };
             scenarios.extend([1.0 + bump, 1.0 - bump].map(scenario));
         }
 
-        // One row for the price, one for each other scenario's change, then the endings.
+        // Scenarios that do not fit in memory together go in further passes over the same paths.
+        let room = (RECORD_BYTES / (GROUPS * book.observed.len() * size_of::<Observation>())).max(2);
+        let (base, mut rest) = (scenarios[0], &scenarios[1..]);
+        let mut means = BookMeans::default();
+        loop {
+            let (now, later) = rest.split_at(rest.len().min(room));
+            let pass = self.price_pass(&book, &[&[base], now].concat())?;
+            means = BookMeans { changes: [means.changes, pass.changes].concat(), ..pass };
+            if later.is_empty() {
+                break;
+            }
+            rest = later;
+        }
+        let delta = |pair: &[Vec<f64>]| {
+            pair[0].iter().zip(&pair[1]).map(|(up, down)| (up - down) / (2.0 * bump)).collect()
+        };
+        means.deltas = means.changes.split_off(self.leverages.len() - 1).chunks(2).map(delta).collect();
+        Ok(means)
+    }
+
+    /// The prices and endings in the first scenario, and the changes in each of the others.
+    fn price_pass(&self, book: &Book, scenarios: &[Scenario]) -> Result<BookMeans, SimulationError> {
+        let (trades, bridge) = (&book.trades, self.bridge(&book.observed));
+        // The sums have one row of trades for each scenario, then the endings.
         let (count, rows) = (trades.len(), scenarios.len());
-        let bridge = self.bridge(&observed);
-        let means =
-            self.average(rows * count + booked.last().map_or(0, |last| last.endings.end), |tiles, sums| {
-                let mut index = Index::new(self, &bridge, &scenarios);
-                let observations = vec![Observation::TODAY; GROUPS * observed.len()];
-                let mut records =
-                    vec![Record { lowest: Tile::splat(0.0), highest: Tile::splat(0.0), observations }; rows];
-                let mut endings =
-                    vec![Lanes::ZERO; booked.iter().map(|trade| trade.dates.len()).max().unwrap_or(0)];
-                for tile in tiles {
-                    (records[0].lowest, records[0].highest) = (Tile::splat(f32::MAX), Tile::splat(0.0));
-                    index.run(tile, |close, index| {
-                        self.record(&scenarios, (close, &observed, extremes), index, &mut records)
-                    });
-                    let (sums, ending_sums) = sums.split_at_mut(rows * count);
-                    for (i, trade) in booked.iter().enumerate() {
-                        let endings = &mut endings[..trade.endings.len()];
-                        sums[i] += value(self.simd, trade, &records[0].observations, false, endings).sum();
-                        for (sum, ending) in ending_sums[trade.endings.clone()].iter_mut().zip(endings) {
-                            *sum += std::mem::replace(ending, Lanes::ZERO).sum();
-                        }
-                        let mut base = None;
-                        for row in (1..rows).filter(|&row| scenarios[row].branch < trade.last_close) {
-                            let smoothed = |record: &Record| {
-                                value(self.simd, trade, &record.observations, true, &mut [])
-                            };
-                            let base = *base.get_or_insert_with(|| smoothed(&records[0]));
-                            sums[row * count + i] += (smoothed(&records[row]) - base).sum();
-                        }
+        let add_tiles = |tiles: Range<usize>, sums: &mut [f64]| {
+            let mut index = Index::new(self, &bridge, scenarios);
+            let observations = vec![Observation::TODAY; GROUPS * book.observed.len()];
+            let mut records =
+                vec![Record { lowest: Tile::splat(0.0), highest: Tile::splat(0.0), observations }; rows];
+            let mut endings =
+                vec![Lanes::ZERO; trades.iter().map(|trade| trade.dates.len()).max().unwrap_or(0)];
+            let (sums, ending_sums) = sums.split_at_mut(rows * count);
+            for tile in tiles {
+                (records[0].lowest, records[0].highest) = (Tile::splat(f32::MAX), Tile::splat(0.0));
+                index.run(tile, |close, index| self.record(book, scenarios, close, index, &mut records));
+                for (i, trade) in trades.iter().enumerate() {
+                    let endings = &mut endings[..trade.endings.len()];
+                    sums[i] += value(self.simd, trade, &records[0].observations, false, endings).sum();
+                    for (sum, ending) in ending_sums[trade.endings.clone()].iter_mut().zip(endings) {
+                        *sum += std::mem::replace(ending, Lanes::ZERO).sum();
+                    }
+                    let smoothed =
+                        |row: usize| value(self.simd, trade, &records[row].observations, true, &mut []);
+                    let mut base = None;
+                    for row in (1..rows).filter(|&row| scenarios[row].branch < trade.last_close) {
+                        sums[row * count + i] +=
+                            (smoothed(row) - *base.get_or_insert_with(|| smoothed(0))).sum();
                     }
                 }
-            })?;
-
-        let row = |row: usize| &means[row * count..(row + 1) * count];
-        let delta = |up: usize| {
-            row(up).iter().zip(row(up + 1)).map(|(up, down)| (up - down) / (2.0 * bump)).collect()
+            }
         };
+        let means =
+            self.average(rows * count + trades.last().map_or(0, |last| last.endings.end), add_tiles)?;
+        let (row, endings) =
+            (|row: usize| means[row * count..(row + 1) * count].to_vec(), &means[rows * count..]);
         Ok(BookMeans {
-            prices: row(0).to_vec(),
-            endings: booked
-                .iter()
-                .map(|trade| means[rows * count..][trade.endings.clone()].to_vec())
-                .collect(),
-            changes: (1..models).map(|model| row(model).to_vec()).collect(),
-            deltas: (models..rows).step_by(2).map(delta).collect(),
+            prices: row(0),
+            endings: trades.iter().map(|trade| endings[trade.endings.clone()].to_vec()).collect(),
+            changes: (1..rows).map(row).collect(),
+            deltas: Vec::new(),
         })
     }
 
@@ -177,11 +205,13 @@ impl Simulation<'_> {
 
     fn record(
         &self,
+        book: &Book,
         scenarios: &[Scenario],
-        (close, observed, extremes): (usize, &[usize], bool),
+        close: usize,
         index: &Index,
         records: &mut [Record],
     ) {
+        let Book { observed, extremes, .. } = book;
         let (base, others) = records.split_at_mut(1);
         for (record, _) in
             others.iter_mut().zip(&scenarios[1..]).filter(|(_, scenario)| scenario.branch + 1 == close)
@@ -194,7 +224,7 @@ impl Simulation<'_> {
             if scenario.branch >= close {
                 continue;
             }
-            if extremes {
+            if *extremes {
                 widen(self.simd, level, &mut record.lowest, &mut record.highest);
             }
             let Some(slot) = slot else { continue };

@@ -68,7 +68,11 @@ pub(super) struct Index<'a> {
 impl<'a> Index<'a> {
     pub fn new(simulation: &'a Simulation<'a>, bridge: &'a Bridge, scenarios: &'a [Scenario]) -> Self {
         let levels = vec![Tile::splat(1.0); scenarios.len()];
-        let futures = Futures::new(simulation, bridge);
+        let futures = Futures::new(
+            simulation,
+            bridge,
+            scenarios.iter().map(|scenario| scenario.model + 1).max().unwrap_or(1),
+        );
         Self { simulation, scenarios, futures, units: levels.clone(), levels, value: Tile::splat(0.0) }
     }
 

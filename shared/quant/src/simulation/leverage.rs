@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::regression::Bins;
 use super::schedule::Schedule;
-use crate::kernel::normals::{self, Normals, Pairing, Shocks};
+use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::Simd;
 use crate::kernel::spot::{self, HalfReversion, Scratch};
 use crate::kernel::table::{Axis, CELLS, NODES, Profile, Table};
@@ -117,7 +117,7 @@ pub(super) fn calibrate(
             (HalfReversion::new(base.a(), years), VarianceStep::new(variance, years));
         let locator = next.axis.locator();
         for (tile, variances) in variances.iter_mut().enumerate() {
-            normals.draw(simd, Pairing::SameSpot, &mut shocks);
+            normals.draw(simd, Draw::SameSpot, &mut shocks);
             variance::advance(simd, &variance_step, &shocks, variances, &mut moved);
             for Cloud { spots, bins, leverage, .. } in clouds.iter_mut().flatten() {
                 spot::advance(

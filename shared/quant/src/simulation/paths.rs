@@ -2,7 +2,7 @@
 
 use super::Simulation;
 use super::bridge::{Bridge, Knots};
-use crate::kernel::normals::{self, Normals, Pairing, Shocks};
+use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::vectorised;
 use crate::kernel::spot::{self, HalfReversion, Scratch};
 use crate::kernel::table::Table;
@@ -29,8 +29,6 @@ pub(super) struct Futures<'a> {
     other_normals: Normals,
     knots: Knots,
     shocks: Shocks,
-    /// The spot shock of the future before, in the chain of correlations.
-    previous: Tile,
     /// The Brownian increment of the last awake future since the stride began.
     carried: Tile,
     stride: usize,
@@ -39,18 +37,18 @@ pub(super) struct Futures<'a> {
 }
 
 impl<'a> Futures<'a> {
-    pub fn new(simulation: &'a Simulation<'a>, bridge: &'a Bridge) -> Box<Self> {
+    /// The futures under the simulation's first `models` models.
+    pub fn new(simulation: &'a Simulation<'a>, bridge: &'a Bridge, models: usize) -> Box<Self> {
         let factors = vec![Tile::splat(0.0); simulation.schedule.factors.len()];
         Box::new(Self {
             simulation,
             bridge,
-            spots: vec![factors.clone(); simulation.leverages.len()],
+            spots: vec![factors.clone(); models],
             variances: factors,
             front_normals: Normals::new(0),
             other_normals: Normals::new(0),
             knots: Knots::ZERO,
             shocks: Shocks::ZERO,
-            previous: Tile::splat(0.0),
             carried: Tile::splat(0.0),
             stride: 0,
             moved: VarianceMove::ZERO,
@@ -77,7 +75,7 @@ impl<'a> Futures<'a> {
             moves.iter().enumerate().skip(day * schedule.steps_per_day).take(schedule.steps_per_day)
         {
             let awake = schedule.awake(step);
-            self.front_normals.draw(simd, Pairing::Mirror, &mut self.shocks);
+            self.front_normals.draw(simd, Draw::Mirrored, &mut self.shocks);
             self.bridge.condition(simd, step, &mut self.knots, &mut self.shocks.spot);
             for factor in awake.clone() {
                 if factor > awake.start {
@@ -87,12 +85,11 @@ impl<'a> Futures<'a> {
             }
             let Some(stride) = schedule.strides.get(self.stride) else { continue };
             let (number, stride_move) = (self.stride, &stride_moves[self.stride]);
-            blend(
+            add_scaled(
                 simd,
-                1.0,
-                &mut self.carried,
                 step_move.root_years / stride_move.root_years,
                 &self.shocks.spot,
+                &mut self.carried,
             );
             if stride.end == step + 1 {
                 self.shocks.spot = std::mem::replace(&mut self.carried, Tile::splat(0.0));
@@ -120,9 +117,7 @@ impl<'a> Futures<'a> {
     fn draw_correlated(&mut self, factor: usize) {
         let Simulation { simd, ref links, .. } = *self.simulation;
         let (correlation, complement) = links[factor - 1];
-        self.previous = self.shocks.spot;
-        self.other_normals.draw(simd, Pairing::Mirror, &mut self.shocks);
-        blend(simd, complement, &mut self.shocks.spot, correlation, &self.previous);
+        self.other_normals.draw(simd, Draw::Correlated(correlation, complement), &mut self.shocks);
     }
 
     fn advance_factor(
@@ -144,9 +139,9 @@ impl<'a> Futures<'a> {
 }
 
 vectorised! {
-    fn blend(keep: f32, target: &mut Tile, weight: f32, other: &Tile) {
+    fn add_scaled(weight: f32, term: &Tile, sum: &mut Tile) {
         for path in 0..TILE {
-            target[path] = keep * target[path] + weight * other[path];
+            sum[path] += weight * term[path];
         }
     }
 }
