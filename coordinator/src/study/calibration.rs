@@ -43,6 +43,7 @@ impl Study<'_> {
             corrections: vec![0.0; calibration.options.len()],
             spent: 0.0,
         };
+        self.progress.advance(if space.warm { Phase::LocalSearch } else { Phase::GlobalSearch }, 0.0);
         search::search(&mut objective, space, Budget::micro(job, space), job.seed)
     }
 }

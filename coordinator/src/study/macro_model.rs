@@ -39,7 +39,8 @@ pub struct Macro {
     pub expiries: Vec<Date>,
     /// Fitted to the shifted micro model, where the job compares the models.
     pub shifted: Option<LocalVol>,
-    /// For each jackknife group, the local vol fitted without that group; then the same for `shifted`.
+    /// For each jackknife group, the base moved by that group's error in the vols; then, where there
+    /// is a `shifted`, by its error in their shifts.
     pub jackknife: Vec<LocalVol>,
 }
 
@@ -151,31 +152,32 @@ impl Study<'_> {
         let surfaces = self.surfaces("macro", &model, start)?;
 
         // The shifted model and the jackknife's are the base, moved by what the micro vols move.
-        let mut shifts: Vec<Shift> = Vec::new();
-        let groups = (0..JACKKNIFE_GROUPS).filter(|_| !job.products.is_empty()).map(Some);
-        let mut add = |change: &dyn Fn(&Point) -> Option<f64>| {
-            shifts.push(
-                by_expiry
-                    .iter()
-                    .map(|points| points.iter().map(|point| change(point).unwrap_or(0.0)).collect())
-                    .collect(),
-            );
+        let shift_by = |change: &dyn Fn(usize) -> Option<f64>| -> Shift {
+            let changes =
+                |points: &&[Point]| points.iter().map(|point| change(point.option).unwrap_or(0.0)).collect();
+            by_expiry.iter().map(changes).collect()
         };
-        for group in groups.clone() {
-            add(&|point| Some(vols.vol_without(0, point.option, group)?.value - point.target.vol));
+        // Leaving a group out moves a figure by a small part of that group's own error. It is scaled
+        // back up here, not after pricing, where the noise of the paths would grow with it.
+        let jackknife = |figure: &dyn Fn(usize, Option<usize>) -> Option<f64>| -> Vec<Shift> {
+            let error = |option, group| {
+                Some((figure(option, None)? - figure(option, Some(group))?) * (JACKKNIFE_GROUPS - 1) as f64)
+            };
+            (0..JACKKNIFE_GROUPS).map(|group| shift_by(&|option| error(option, group))).collect()
+        };
+        let mut shifts = Vec::new();
+        if !job.products.is_empty() {
+            shifts.extend(jackknife(&|option, group| Some(vols.vol_without(0, option, group)?.value)));
         }
         if micro.shifted.is_some() {
             let (bumps, span) = (micro.shifted.as_slice(), Span(Phase::MacroFit, 0.4, 0.7));
             let pair =
                 self.index_vols(micro_model, bumps, vols.options.clone(), plan.sampling.vol_shifts, span)?;
-            for group in groups.chain([None]) {
-                add(&|point| {
-                    Some(
-                        pair.vol_without(1, point.option, group)?.value
-                            - pair.vol_without(0, point.option, group)?.value,
-                    )
-                });
-            }
+            let rise = |option, group| {
+                Some(pair.vol_without(1, option, group)?.value - pair.vol_without(0, option, group)?.value)
+            };
+            shifts.extend(jackknife(&rise));
+            shifts.push(shift_by(&|option| rise(option, None)));
         }
         let refits = self.refit(&model.fit, &shifts, Span(Phase::MacroFit, 0.7, 0.7))?;
         let mut jackknife: Vec<LocalVol> = refits.into_iter().map(|bumped| bumped.local_vol).collect();

@@ -21,8 +21,8 @@ pub struct Samples<'a> {
     rungs: Vec<Rung>,
     pub price_blocks: Vec<BookMeans>,
     pub risk_blocks: Vec<BookMeans>,
-    /// The changes of price, by group and trade, under the macro model's jackknife of its base, and
-    /// then of its shifted local vol. The micro model has none.
+    /// The changes of price, by group and trade, under the macro model's jackknife of its vols, and
+    /// then of their shifts. The micro model has none.
     pub jackknives: Vec<Vec<Vec<f64>>>,
 }
 
@@ -57,7 +57,6 @@ impl<'a> Samples<'a> {
     fn fit_error(&self, jackknife: usize, position: &Position) -> f64 {
         self.jackknives.get(jackknife).map_or(0.0, |groups| {
             Estimate::from_blocks(groups.iter().map(|changes| total(position, changes))).stderr
-                * (groups.len() - 1) as f64
         })
     }
 

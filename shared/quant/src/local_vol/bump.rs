@@ -11,7 +11,7 @@ use crate::black;
 /// The model's own vols carry no rounding, so they deserve a tighter fit than the quotes did.
 const TIGHTENING: f64 = 0.1;
 /// A refit that misses by no more than this share of the bump counts as exact.
-const EXACT_MISS: f64 = 0.005;
+const EXACT_MISS: f64 = 0.02;
 const MOST_HALVINGS: usize = 4;
 
 /// A surface refitted to bumped vols.
