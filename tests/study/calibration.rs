@@ -47,6 +47,15 @@ fn points_that_cannot_be_evaluated_stop_nothing() {
 }
 
 #[test]
+fn an_index_option_that_no_path_reaches_is_named_and_changes_no_parameter() {
+    let job = until(TestJob::calibration(), "2020-02-18");
+    let (before, quotes) = (job.results(), job.read("index_options.csv"));
+    let after = job.write("index_options.csv", quotes + "2020-01-16,0.5,0.4\n").results();
+    assert_eq!(after["micro"]["search"], before["micro"]["search"]);
+    assert!(has_warning(&after, "leaves out the index option of 2020-01-16 at moneyness 0.5"));
+}
+
+#[test]
 fn a_nightly_run_searches_locally_with_index_quotes_and_holds_the_parameters_without() {
     let job = || until(TestJob::calibration(), "2020-03-16");
     let earlier = job();

@@ -110,6 +110,15 @@ fn paths_are_added_until_a_standard_error_is_met_or_the_cap_is() {
 }
 
 #[test]
+fn an_error_that_paths_do_not_reduce_ends_the_rounds() {
+    let call =
+        r#"[{ name = "call", type = "european", option = "call", strike = 1.0, maturity = 2019-12-18 }]"#;
+    let job = short_job().remove("market.index_options").set("products", call).set("risk", "{ vega = true }");
+    let results = job.set("numerics", "{ vega_stderr = 1e-6, price_stderr = 1.0 }").results();
+    assert!(results["risk_paths"] == 1_048_576 && has_warning(&results, "more paths do not reduce it"));
+}
+
+#[test]
 fn running_trades_start_from_their_state() {
     let products = r#"[
         { name = "expires today", type = "european", option = "call", strike = 1.0, maturity = 2019-12-16, initial_level = 80.0 },

@@ -2,6 +2,8 @@
 
 use contango_protocol::blob::BlobId;
 use contango_protocol::task::{Calibration, Outcome, Task};
+use contango_quant::market::IndexOption;
+use contango_quant::simulation::Vanilla;
 
 use super::search::{self, Budget, Errors, Found, Objective, Stage};
 use super::{Span, Study, StudyError, plan};
@@ -22,19 +24,20 @@ impl Study<'_> {
     /// is priced, and a job with other products finds its evaluations in the journal.
     pub(super) fn search_micro(&self) -> Result<Found, StudyError> {
         let (job, market, space) = (self.job, &self.job.market, &self.plan.micro);
-        let last_expiry = market.index_options.iter().map(|option| option.expiry).max();
-        let Some(horizon) = last_expiry.filter(|_| !space.free.is_empty()) else {
+        let last_expiry = self.plan.searched.iter().map(|option| option.expiry).max();
+        let Some(horizon) = last_expiry else {
             return Ok(Found::default());
         };
         let needed = self.plan.chain.expiries().partition_point(|&expiry| expiry < horizon) + 1;
+        let smiles: Vec<_> = self.plan.chain.smiles().iter().take(needed).cloned().collect();
+        let option = |&IndexOption { expiry, moneyness, .. }: &IndexOption| {
+            (Vanilla { expiry, moneyness }, market.years_to(expiry))
+        };
         let calibration = Calibration {
-            smiles: self.plan.chain.smiles().iter().take(needed).cloned().collect(),
-            schedule: plan::schedule_until(job, horizon).map_err(|gap| StudyError::Input(gap.to_string()))?,
-            options: self
-                .quoted_vanillas()
-                .into_iter()
-                .map(|option| (option, market.years_to(option.expiry)))
-                .collect(),
+            schedule: plan::schedule(job, &smiles, horizon)
+                .map_err(|gap| StudyError::Input(gap.to_string()))?,
+            smiles,
+            options: self.plan.searched.iter().map(option).collect(),
         };
         let mut objective = MicroObjective {
             study: self,
@@ -73,7 +76,7 @@ impl MicroObjective<'_> {
 
 impl Objective for MicroObjective<'_> {
     fn evaluate(&mut self, stage: Stage, points: &[Vec<f64>]) -> Result<Vec<Errors>, StudyError> {
-        let quotes = &self.study.job.market.index_options;
+        let quotes = &self.study.plan.searched;
         let errors = |vols: Vec<f64>| {
             vols.iter()
                 .zip(&self.corrections)
@@ -96,8 +99,8 @@ impl Objective for MicroObjective<'_> {
             study.plan.micro.dynamics(best),
             span,
         )?;
-        let precise =
-            study.index_vols(&model, &[], study.quoted_vanillas(), study.plan.sampling.anchor, span)?;
+        let options = self.calibration.options.iter().map(|&(option, _)| option).collect();
+        let precise = study.index_vols(&model, &[], options, study.plan.sampling.anchor, span)?;
         // A vol of zero means that no path reached the strike, which is no small noise to carry along.
         let correction = |(i, &noisy): (usize, &f64)| {
             precise.vol(0, i).filter(|_| noisy > 0.0).map_or(0.0, |vol| vol.value - noisy)

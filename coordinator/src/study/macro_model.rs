@@ -144,6 +144,7 @@ impl Study<'_> {
 
         let smile = |points: &&[Point]| Smile {
             years: points[0].years,
+            simulated: true,
             targets: points.iter().map(|point| point.target).collect(),
         };
         let smiles: Vec<Smile> = by_expiry.iter().map(smile).collect();

@@ -12,8 +12,10 @@ use crate::results::{ModelFit, Surfaces};
 /// The vol shift that the gap between the models is measured in.
 pub const ONE_POINT: f64 = 0.01;
 
-/// The scheme is a series in a step's deviation, which should stay under this.
-const LARGEST_STEP_DEVIATION: f64 = 0.12;
+/// The scheme is a series in a step's deviation, which should stay under this, out to `WING`
+/// deviations from the money.
+const LARGEST_STEP_DEVIATION: f64 = 0.15;
+const WING: f64 = 2.5;
 
 pub struct Micro {
     pub report: ModelFit,
@@ -77,20 +79,22 @@ impl Study<'_> {
     fn warn_of_long_steps(&mut self, model: &Model) {
         let (market, schedule) = (&self.job.market, &model.schedule);
         let steps_per_day = (schedule.steps() / (schedule.closes().len() - 1)) as f64;
+        let local_vol = &model.fit.local_vol;
         let variance = |days: &[Date]| {
-            model.fit.local_vol.variance(market.years_to(days[0]), market.years_to(days[1]), 1.0)
+            let (from, to) = (market.years_to(days[0]), market.years_to(days[1]));
+            let wing = libm::exp(WING * local_vol.variance(0.0, to, 1.0).sqrt());
+            [1.0 / wing, 1.0, wing]
+                .map(|level| local_vol.variance(from, to, level))
+                .into_iter()
+                .fold(0.0, f64::max)
         };
         let deviation =
             (schedule.closes().windows(2).map(variance).fold(0.0, f64::max) / steps_per_day).sqrt();
         if deviation > LARGEST_STEP_DEVIATION {
-            let enough =
-                (steps_per_day * (deviation / LARGEST_STEP_DEVIATION) * (deviation / LARGEST_STEP_DEVIATION))
-                    .ceil();
             self.warnings.push(format!(
-                "at these vols one time step moves a future by {:.0}%, which biases simulated figures; it takes \
-                 `numerics.steps_per_day` = {enough} to bring that under {:.0}%",
-                100.0 * deviation,
-                100.0 * LARGEST_STEP_DEVIATION
+                "the local vol is so high that one time step moves some paths by {:.0}%. That can bias simulated vols \
+                 by 10 bp or more, and makes vegas noisy; raise `numerics.steps_per_day` to see how much",
+                100.0 * deviation
             ));
         }
     }

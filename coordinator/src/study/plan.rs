@@ -2,7 +2,8 @@
 
 use contango_quant::Date;
 use contango_quant::chain::Chain;
-use contango_quant::market::CurveGap;
+use contango_quant::local_vol::Smile;
+use contango_quant::market::{CurveGap, IndexOption};
 use contango_quant::simulation::{Schedule, Stepping};
 use jiff::ToSpan;
 
@@ -18,6 +19,9 @@ use crate::results::Results;
 /// With fewer particles, the noise of `E[v | s]` biases vols by more than a few basis points.
 const FEW_PARTICLES: u32 = 2048;
 
+/// In an option's own deviations.
+const FURTHEST_SEARCHED: f64 = 3.5;
+
 pub struct Plan<'a> {
     job: &'a Job,
     pub chain: Chain<'a>,
@@ -25,6 +29,8 @@ pub struct Plan<'a> {
     pub schedule: Option<Schedule>,
     pub micro: Space,
     pub macro_model: Option<Space>,
+    /// The index options that the search is fitted to.
+    pub searched: Vec<IndexOption>,
     pub sampling: Sampling,
     pub warnings: Vec<String>,
 }
@@ -34,9 +40,14 @@ impl<'a> Plan<'a> {
         let market = &job.market;
         let mut warnings = Vec::new();
         let (micro, macro_model) = spaces(job, earlier, &mut warnings).map_err(StudyError::Input)?;
-        let schedule = schedule(job).map_err(StudyError::Input)?;
-        let horizon = schedule.as_ref().and_then(|schedule| schedule.closes().last().copied());
+        let needs = horizon(job).map_err(StudyError::Input)?;
+        let horizon = needs.as_ref().map(|&(horizon, _)| horizon);
         let chain = Chain::new(market, horizon);
+        let schedule = needs.map(|(horizon, user)| {
+            schedule(job, chain.smiles(), horizon)
+                .map_err(|gap| StudyError::Input(format!("{user} cannot be priced: {gap}")))
+        });
+        let schedule = schedule.transpose()?;
         match (chain.expiries().last(), horizon) {
             (None, _) => return Err(StudyError::Input(super::smiles::nothing_usable(market, &chain))),
             (Some(&last), Some(horizon)) if last < horizon => warnings.push(format!(
@@ -54,7 +65,17 @@ impl<'a> Plan<'a> {
         if let Some(earlier) = earlier.filter(|earlier| earlier.valuation_date > market.valuation_date) {
             warnings.push(format!("the earlier run is dated {}, after this one", earlier.valuation_date));
         }
-        Ok(Self { job, chain, schedule, micro, macro_model, sampling: Sampling::new(job), warnings })
+        let searched = if micro.free.is_empty() { Vec::new() } else { within_reach(job, &mut warnings)? };
+        Ok(Self {
+            job,
+            chain,
+            schedule,
+            micro,
+            macro_model,
+            searched,
+            sampling: Sampling::new(job),
+            warnings,
+        })
     }
 
     /// The last close simulated.
@@ -193,8 +214,26 @@ fn spaces(
     Ok((micro, macro_model))
 }
 
-/// The micro model's schedule, up to the last date that anything observes.
-fn schedule(job: &Job) -> Result<Option<Schedule>, String> {
+/// The index options that enough paths reach for their vols to move smoothly with the parameters.
+fn within_reach(job: &Job, warnings: &mut Vec<String>) -> Result<Vec<IndexOption>, StudyError> {
+    let is_near = |option: &IndexOption| {
+        libm::log(option.moneyness).abs()
+            <= FURTHEST_SEARCHED * option.vol * job.market.years_to(option.expiry).sqrt()
+    };
+    let (near, far): (Vec<IndexOption>, _) = job.market.index_options.iter().copied().partition(is_near);
+    let cause = format!("over {FURTHEST_SEARCHED} deviations from the money, where too few paths go");
+    if near.is_empty() {
+        return Err(StudyError::Input(format!("every index option is {cause}; the search needs one nearer")));
+    }
+    let warning = |IndexOption { expiry, moneyness, .. }| {
+        format!("the search leaves out the index option of {expiry} at moneyness {moneyness}: it is {cause}")
+    };
+    warnings.extend(far.into_iter().map(warning));
+    Ok(near)
+}
+
+/// The last date that anything observes, and what observes it.
+fn horizon(job: &Job) -> Result<Option<(Date, String)>, String> {
     let market = &job.market;
     let mut needs: Vec<(Date, String)> = Vec::new();
     let last_option = market.index_options.iter().map(|option| option.expiry).max();
@@ -210,12 +249,11 @@ fn schedule(job: &Job) -> Result<Option<Schedule>, String> {
         let usable = months.take_while(|&date| market.check_index_until(date).is_ok()).last();
         needs.push((usable.unwrap_or(market.valuation_date), "the macro model".into()));
     }
-    let Some((horizon, user)) = needs.into_iter().max() else { return Ok(None) };
-    schedule_until(job, horizon).map(Some).map_err(|gap| format!("{user} cannot be priced: {gap}"))
+    Ok(needs.into_iter().max())
 }
 
-pub fn schedule_until(job: &Job, horizon: Date) -> Result<Schedule, CurveGap> {
-    let default = Stepping::default();
+pub fn schedule(job: &Job, smiles: &[Smile], horizon: Date) -> Result<Schedule, CurveGap> {
+    let default = Stepping::suited_to(smiles);
     let stepping = Stepping {
         steps_per_day: job.numerics.steps_per_day.unwrap_or(default.steps_per_day),
         waiting_stride: job.numerics.waiting_stride.unwrap_or(default.waiting_stride),

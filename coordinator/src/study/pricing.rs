@@ -59,6 +59,8 @@ struct Tally {
     figures: Figures,
     rounds: Rounds,
     blocks: Range<u32>,
+    /// The blocks and the worst standard error after the round before.
+    previous: Option<(u32, f64)>,
 }
 
 impl Study<'_> {
@@ -101,6 +103,7 @@ impl Study<'_> {
         let tally = |figures, rounds: Rounds, needed: bool| Tally {
             figures,
             rounds,
+            previous: None,
             blocks: 0..if needed { rounds.first.count } else { 0 },
         };
         // The long tasks come first, so that a batch ends evenly.
@@ -145,7 +148,7 @@ impl Study<'_> {
     /// Runs a round of both kinds and both models as one batch.
     fn price_blocks(&self, desks: &mut [Desk], book: BlobId, tallies: &[Tally]) -> Result<(), StudyError> {
         let (mut tasks, mut owners) = (Vec::new(), Vec::new());
-        for Tally { figures, rounds, blocks } in tallies {
+        for Tally { figures, rounds, blocks, .. } in tallies {
             for (owner, desk) in desks.iter().enumerate() {
                 let (groups, deltas, models) = match figures {
                     Figures::Prices => (std::slice::from_ref(&desk.base), false, 1.0),
@@ -204,14 +207,22 @@ impl Tally {
         });
         let (worst, product) =
             errors.max_by(|left, right| left.0.total_cmp(&right.0)).filter(|&(worst, _)| worst > asked)?;
+        // Three times the blocks should cut an error by 42%.
+        let stalled = self.previous.is_some_and(|(blocks, error)| done >= 3 * blocks && worst > 0.85 * error);
+        let cause = if stalled {
+            "more paths do not reduce it, as it is the smoothing's bias or the macro fit's noise"
+        } else {
+            "`numerics.max_pricing_paths` allows no more"
+        };
+        let (name, paths) = (&product.name, self.paths());
         let warning = format!(
-            "{figure} of {:?} has a standard error of {worst:.2e}, not the {asked:e} asked for: `numerics.max_pricing_paths` \
-             stopped the run at {} paths",
-            product.name,
-            self.paths()
+            "{figure} of {name:?} has a standard error of {worst:.2e} after {paths} paths, not the {asked:e} asked for: {cause}"
         );
-        let growth = (ROUND.0 * (worst / asked) * (worst / asked)).min(ROUND.1);
-        self.blocks.end = ((f64::from(done) * growth).ceil() as u32).min(self.rounds.most_blocks);
+        if !stalled {
+            let growth = (ROUND.0 * (worst / asked) * (worst / asked)).min(ROUND.1);
+            self.blocks.end = ((f64::from(done) * growth).ceil() as u32).min(self.rounds.most_blocks);
+            self.previous = Some((done, worst)).filter(|_| !self.blocks.is_empty());
+        }
         Some(warning)
     }
 }

@@ -97,7 +97,8 @@ pub struct Chain<'a> {
 }
 
 impl<'a> Chain<'a> {
-    /// Keeps the usable quotes up to the first expiry at or after `horizon`, or all of them.
+    /// Keeps the usable quotes up to the first expiry at or after `horizon`, to which a simulation
+    /// will run; without one, all of them.
     pub fn new(market: &'a Market, horizon: Option<Date>) -> Self {
         let options = &market.futures_options;
         let key = |option: &FuturesOption| (option.expiry, option.contract, option.strike.to_bits());
@@ -139,7 +140,11 @@ impl<'a> Chain<'a> {
             }
             let expiry = quotes[0].0;
             let targets = quotes.iter().map(|&(.., target)| target).collect();
-            chain.smiles.push(Smile { years: market.years_to(expiry), targets });
+            chain.smiles.push(Smile {
+                years: market.years_to(expiry),
+                targets,
+                simulated: horizon.is_some(),
+            });
             chain.contracts.push(quotes.iter().map(|&(_, i, _)| options[i].contract).collect());
             chain.expiries.push(expiry);
             if horizon.is_some_and(|horizon| expiry >= horizon) {
@@ -285,7 +290,7 @@ fn tolerance(market: &Market, option: &FuturesOption, live: Live, vol: f64) -> R
 
 /// Looks for an arbitrage that explains a miss, in terms of calls on the normalised spot.
 fn why_missed(fit: &Fit, smile: usize, target: usize) -> Reason {
-    let (a, Smile { years, targets }) = (fit.local_vol.a(), &fit.smiles[smile]);
+    let (a, Smile { years, targets, .. }) = (fit.local_vol.a(), &fit.smiles[smile]);
     let missed = targets[target];
     if let Some(earlier) = smile.checked_sub(1).map(|before| fit.smiles[before].years) {
         // The same future's option at the earlier expiry can be worth no more.

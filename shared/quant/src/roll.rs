@@ -39,7 +39,8 @@ impl Default for RollRule {
 impl RollRule {
     /// What the index holds after the close of `day`; no share is zero.
     pub fn holdings(&self, day: Date, calendar: &Calendar) -> Vec<Holding> {
-        if let Some(holdings) = self.overrides.get(&day) {
+        let close = if calendar.is_business_day(day) { day } else { calendar.business_days_before(day, 1) };
+        if let Some(holdings) = self.overrides.get(&day).or_else(|| self.overrides.get(&close)) {
             return holdings.iter().copied().filter(|holding| holding.share != 0.0).collect();
         }
         let old = self.held_at_start_of_month(day);

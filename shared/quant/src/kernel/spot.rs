@@ -19,8 +19,11 @@ use super::{TILE, Tile, maths};
 
 /// The corrections are series in the step's length. Beyond this size they mean nothing, and are cut.
 const LARGEST_CORRECTION: f32 = 0.5;
-/// Keeps a ruined path out of the subnormal numbers, which are slow.
-const SMALLEST_SPOT: f32 = 1e-12;
+/// Below this a spot stops diffusing, which keeps it a martingale and out of the subnormal numbers.
+/// A floor would not do: the index earns a future's return, however small its price.
+const RUINED: f32 = 1e-6;
+/// A step's log return is at least this; the difference is a relative 2e-9.
+const WORST_RETURN: f32 = -20.0;
 
 /// Mean reversion over half a step: `s` becomes `decay s + inflow`.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +35,7 @@ pub struct HalfReversion {
 impl HalfReversion {
     pub fn new(a: f64, years: f64) -> Self {
         let decay = libm::exp(-0.5 * a * years) as f32;
-        Self { decay, inflow: (1.0 - decay).max(SMALLEST_SPOT) }
+        Self { decay, inflow: 1.0 - decay }
     }
 
     #[inline(always)]
@@ -87,6 +90,7 @@ vectorised! {
         for path in 0..TILE {
             let (v, along_spot, z) = (variance.start[path], variance.along_spot[path], shocks[path]);
             let leverage = centre[path] + work[path] * rise[path];
+            let leverage = if spot[path] > RUINED { leverage } else { 0.0 };
             let mean = variance.mean[path] + v * cut(slope[path] * along_spot + v * convexity[path]);
             let alpha = leverage * (mean.abs().sqrt() + variance.own[path]);
             let b = cut(0.5 * leverage * (slope[path] * v + along_spot));
@@ -95,7 +99,7 @@ vectorised! {
             spot[path] *= 1.0 - b;
         }
         for path in 0..TILE {
-            spot[path] = reversion.apply(spot[path] * maths::exp(maths::max(work[path], -40.0)));
+            spot[path] = reversion.apply(spot[path] * maths::exp(maths::max(work[path], WORST_RETURN)));
         }
     }
 }

@@ -54,7 +54,7 @@ impl Fit {
                     Some(Target { vol, tolerance: tolerance.max(Target::EXACT), ..*target })
                 };
                 let targets = smile.targets.iter().enumerate().filter_map(own).collect();
-                let wanted = Smile { years: smile.years, targets };
+                let wanted = Smile { targets, ..*smile };
                 let fitted = Problem::new(&grid, a, (&calls, now), &wanted, base).solve(base.clone());
                 calls = fitted.calls;
                 miss = miss.max(mean_miss(&wanted, &model_vols(&grid, &calls, &wanted)));

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::dupire::{Grid, GridShape};
-use super::least_squares::{HIGHEST_VOL, LOWEST_VOL, Problem, Trial};
+use super::least_squares::{LOWEST_VOL, Problem, Trial};
 use super::{LocalVol, Slice, Smile, Target};
 
 /// Nodes closer than this in `ln k` are one node.
@@ -106,10 +106,10 @@ fn median_miss(trial: &Trial) -> f64 {
 
 /// The nodes, each with a local vol of twice the implied skew.
 fn first_guess(a: f64, smile: &Smile) -> Option<Slice> {
-    let central = smile.central_vol();
+    let (central, highest) = (smile.central_vol(), smile.highest_local_vol());
     let node = |target: &Target| {
         let vol = target.vol * (target.vol / central).clamp(0.5, 1.5) / target.strike.damping(a);
-        (target.strike.level(a), vol.clamp(LOWEST_VOL, HIGHEST_VOL))
+        (target.strike.level(a), vol.clamp(LOWEST_VOL, highest))
     };
     let mut nodes: Vec<(f64, f64)> = smile.node_targets().iter().map(node).collect();
     nodes.sort_by(|x, y| x.0.total_cmp(&y.0));

@@ -6,9 +6,8 @@ use super::dupire::{Grid, Reader};
 use super::{Slice, Smile};
 use crate::black;
 
-/// `L` stays between these. A quote that would need more is missed, and reported.
+/// The least that `L` may be. A quote that would need less is missed, and reported.
 pub(super) const LOWEST_VOL: f64 = 0.005;
-pub(super) const HIGHEST_VOL: f64 = 40.0;
 /// The cost of a unit of curvature, and of slope, of `ln L` over one deviation of the log price,
 /// where a miss of one tolerance costs 1.
 const CURVATURE_COST: f64 = 4.0;
@@ -35,6 +34,7 @@ pub(super) struct Problem<'a> {
     roughness: DMatrix<f64>,
     /// Roughness is that of the distance from this.
     anchor: DVector<f64>,
+    highest_vol: f64,
     /// Every tolerance is multiplied by this.
     pub noise: f64,
 }
@@ -74,7 +74,16 @@ impl<'a> Problem<'a> {
             Some(row).filter(|row| row.wanted > 0.0)
         });
         let roughness = roughness(&anchor.nodes, smile.deviation());
-        Self { grid, start, from, rows: rows.collect(), roughness, anchor: logs(anchor), noise: 1.0 }
+        Self {
+            grid,
+            start,
+            from,
+            rows: rows.collect(),
+            roughness,
+            anchor: logs(anchor),
+            highest_vol: anchor.vols.iter().fold(smile.highest_local_vol(), |highest, &vol| highest.max(vol)),
+            noise: 1.0,
+        }
     }
 
     fn try_slice(&self, slice: Slice) -> Trial {
@@ -113,7 +122,8 @@ impl<'a> Problem<'a> {
         let (mut matrix, mut descent) =
             (weighted.tr_mul(&trial.jacobian) + &self.roughness, -weighted.tr_mul(&trial.misses) - pull);
         for (node, &vol) in trial.slice.vols.iter().enumerate() {
-            if (vol <= LOWEST_VOL && descent[node] < 0.0) || (vol >= HIGHEST_VOL && descent[node] > 0.0) {
+            if (vol <= LOWEST_VOL && descent[node] < 0.0) || (vol >= self.highest_vol && descent[node] > 0.0)
+            {
                 matrix.fill_row(node, 0.0);
                 matrix.fill_column(node, 0.0);
                 (matrix[(node, node)], descent[node]) = (1.0, 0.0);
@@ -143,7 +153,7 @@ impl<'a> Problem<'a> {
             }
             let mut slice = best.slice.clone();
             for (vol, change) in slice.vols.iter_mut().zip(&step) {
-                *vol = (*vol * libm::exp(*change)).clamp(LOWEST_VOL, HIGHEST_VOL);
+                *vol = (*vol * libm::exp(*change)).clamp(LOWEST_VOL, self.highest_vol);
             }
             let trial = self.try_slice(slice);
             if trial.cost < best.cost {

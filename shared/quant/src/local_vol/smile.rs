@@ -50,6 +50,9 @@ pub struct Smile {
     /// The time to expiry; positive.
     pub years: f64,
     pub targets: Vec<Target>,
+    /// Whether paths will run on the fit. Cheap wing premiums can ask for a local vol of thousands of
+    /// percent, which no daily step resolves, so it is then kept lower at the cost of missing them.
+    pub simulated: bool,
 }
 
 /// The most nodes for a smile of exact vols, and for one of rounded premiums.
@@ -64,6 +67,11 @@ impl Smile {
             .iter()
             .min_by(|x, y| distance(x).total_cmp(&distance(y)))
             .map_or(0.0, |target| target.vol)
+    }
+
+    /// The most that `L` may be. A quote that would need more is missed, and reported.
+    pub(super) fn highest_local_vol(&self) -> f64 {
+        if self.simulated { (3.0 * self.central_vol()).clamp(5.0, 40.0) } else { 40.0 }
     }
 
     /// The deviation of the log price at expiry.

@@ -11,7 +11,7 @@ fn smile(years: f64, deviations: &[f64], vol: impl Fn(f64) -> f64) -> Smile {
         let strike = Strike { moneyness: (z * vol(0.0) * years.sqrt()).exp(), tail: 0.0 };
         Target { strike, vol: vol(z), tolerance: Target::EXACT }
     };
-    Smile { years, targets: deviations.iter().map(target).collect() }
+    Smile { years, targets: deviations.iter().map(target).collect(), simulated: false }
 }
 
 fn worst_miss(fit: &Fit, smile: usize) -> f64 {
@@ -113,7 +113,8 @@ fn rounded_premiums_give_a_smooth_local_vol_within_a_tick() {
         let vol = black::implied_vol(side, 1.0, strike.moneyness, years, premium).unwrap();
         Target { strike, vol, tolerance: 0.5 * tick / black::vega(1.0, strike.moneyness, years, vol) }
     };
-    let fit = Fit::new(0.0, &[Smile { years, targets: (0..130).map(target).collect() }]).unwrap();
+    let fit =
+        Fit::new(0.0, &[Smile { years, targets: (0..130).map(target).collect(), simulated: false }]).unwrap();
     for (target, vol) in fit.smiles[0].targets.iter().zip(&fit.vols[0]) {
         assert!((vol.unwrap() - target.vol).abs() < 2.0 * target.tolerance);
     }

@@ -86,6 +86,10 @@ impl Payoff for Autocallable {
             (CouponStyle::Bullet | CouponStyle::Digital, Some(1..)) => {
                 refuse("missed_coupons", "only a snowball makes up for missed coupons")
             }
+            // Past dates may be left out altogether, but then the trade must say that it is running.
+            (_, Some(missed)) if missed as usize > past && (past > 0 || self.called.is_none()) => {
+                refuse("missed_coupons", format!("{missed} is more than the {past} dates that are past"))
+            }
             _ => Ok(()),
         }
     }

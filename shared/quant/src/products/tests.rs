@@ -173,6 +173,7 @@ fn contradictory_terms_are_refused_by_key() {
             Terms::Autocallable(Autocallable { dates: running, called: Some(false), ..snowball() }),
             "missed_coupons",
         ),
+        (Terms::Autocallable(Autocallable { missed_coupons: Some(2), ..snowball() }), "missed_coupons"),
         (Terms::Athena(Athena { maturity: date(2020, 6, 1), ..athena() }), "maturity"),
         (Terms::Athena(Athena { maturity: date(2023, 6, 1), ..athena() }), "maturity"),
         (Terms::Athena(Athena { call_date: date(2019, 6, 3), ..athena() }), "called"),

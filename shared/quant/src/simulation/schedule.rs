@@ -6,6 +6,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use crate::contract::Contract;
+use crate::local_vol::{Smile, Target};
 use crate::market::{CurveGap, Market};
 
 /// How finely time is cut.
@@ -20,6 +21,25 @@ pub struct Stepping {
 impl Default for Stepping {
     fn default() -> Self {
         Self { steps_per_day: 1, waiting_stride: 5 }
+    }
+}
+
+impl Stepping {
+    /// One step a day, with strides short enough for the highest vol that matters in `smiles`.
+    pub fn suited_to(smiles: &[Smile]) -> Self {
+        // The default stride does no harm up to this vol; a stride's error grows with its variance.
+        const CALM: f64 = 0.9;
+        const SLIGHT_TIME_VALUE: f64 = 3e-4;
+        let vols = smiles.iter().flat_map(|smile| {
+            let matters =
+                |target: &&Target| target.strike.time_value(smile.years, target.vol) > SLIGHT_TIME_VALUE;
+            smile.targets.iter().filter(matters).map(|target| target.vol)
+        });
+        let (calmness, default) = (CALM / vols.fold(CALM, f64::max), Self::default());
+        Self {
+            waiting_stride: ((f64::from(default.waiting_stride) * calmness * calmness) as u32).max(1),
+            ..default
+        }
     }
 }
 

@@ -139,6 +139,41 @@ fn the_index_follows_overrides_that_move_back_along_the_curve() {
 }
 
 #[test]
+fn a_weekend_valuation_keeps_fridays_dated_holdings() {
+    let mut market = Market { valuation_date: date(2020, 1, 11), ..testing::example() };
+    let june = Contract::new(2020, 6).unwrap();
+    market.roll.overrides.insert(date(2020, 1, 10), vec![Holding { contract: june, share: 1.0 }]);
+    assert_eq!(schedule(&market, date(2020, 1, 13)).contracts(), [june]);
+}
+
+#[test]
+fn the_index_stays_a_martingale_when_it_rolls_into_ruined_futures() {
+    // At this vol every future is ruined within days, long before the index buys it.
+    let (horizon, market) = (date(2020, 3, 16), testing::example());
+    let schedule = schedule(&market, horizon);
+    let (roll, model) = (
+        schedule.factors[2].bought + 5,
+        (&schedule, Dynamics { beta: 2.0, ..LOGNORMAL }, &[LocalVol::flat(0.0, 40.0)][..]),
+    );
+    let growths = estimates(model, blocks(4, 1024, 256), |simulation| {
+        let means =
+            repricing::at_closes(simulation, &[roll, schedule.close(horizon)], 2, |i, index, sums| {
+                sums[i] += index.levels[0].iter().map(|&level| f64::from(level)).sum::<f64>();
+            });
+        vec![means[1] / means[0]]
+    });
+    assert!((growths[0].value - 1.0).abs() < 1e-5, "{growths:?}");
+}
+
+#[test]
+fn wild_smiles_get_shorter_strides() {
+    let mut smiles = testing::fit(&testing::example(), PAPER.a, ONE_YEAR).smiles;
+    assert_eq!(Stepping::suited_to(&smiles), Stepping::default());
+    smiles[0].targets[0].vol = 1.6;
+    assert_eq!(Stepping::suited_to(&smiles).waiting_stride, 1);
+}
+
+#[test]
 fn parameters_that_describe_no_model_are_refused() {
     let (schedule, flat) = (schedule(&testing::example(), date(2020, 1, 16)), [LocalVol::flat(0.0, 0.3)]);
     let variance = LOGNORMAL.variance;
