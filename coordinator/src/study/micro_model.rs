@@ -14,8 +14,8 @@ pub const ONE_POINT: f64 = 0.01;
 
 /// The scheme is a series in a step's deviation, which should stay under this, out to `WING`
 /// deviations from the money.
-const LARGEST_STEP_DEVIATION: f64 = 0.15;
-const WING: f64 = 2.5;
+const LARGEST_STEP_DEVIATION: f64 = 0.12;
+const WING: f64 = 3.5;
 
 pub struct Micro {
     pub report: ModelFit,
