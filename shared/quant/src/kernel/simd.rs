@@ -46,6 +46,18 @@ impl Simd {
         self.0 == Level::Avx2
     }
 
+    /// Asks for `cells` to be brought near before they are needed. It changes no result.
+    #[inline(always)]
+    pub(crate) fn prefetch(self, cells: &[Cell]) {
+        #[cfg(target_arch = "x86_64")]
+        for line in cells.chunks(4) {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            // SAFETY: every x86-64 processor has SSE, and a prefetch reads nothing.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
+        }
+        let _ = cells;
+    }
+
     /// Reads each path's cell, and spreads the cells' four numbers over four tiles.
     #[inline(always)]
     pub(crate) fn gather(self, cells: &[Cell; CELLS], positions: &Tile<u32>, columns: &mut [Tile; 4]) {

@@ -13,7 +13,7 @@
 
 use super::normals::Shocks;
 use super::simd::{Simd, vectorised};
-use super::table::{Locator, Table};
+use super::table::{CELLS, Locator, Table};
 use super::variance::VarianceMove;
 use super::{TILE, Tile, maths};
 
@@ -63,9 +63,19 @@ pub fn advance(
     spot: &mut Tile,
     scratch: &mut Scratch,
 ) {
+    // Together, the bumped models' tables outgrow the second-level cache. Most paths read the middle.
+    simd.prefetch(&table.cells[CELLS / 4..3 * CELLS / 4]);
     revert_and_locate(simd, reversion, table.locator, spot, &mut scratch.cells, &mut scratch.offsets);
     simd.gather(&table.cells, &scratch.cells, &mut scratch.columns);
-    diffuse_and_revert(simd, reversion, &shocks.spot, variance, &mut scratch.offsets, &scratch.columns, spot);
+    diffuse_and_revert(
+        simd,
+        reversion,
+        &shocks.spot,
+        variance,
+        &mut scratch.offsets,
+        &mut scratch.columns,
+        spot,
+    );
 }
 
 vectorised! {
@@ -80,26 +90,31 @@ vectorised! {
 }
 
 vectorised! {
-    /// `work` comes in as each path's offset in its cell, and carries the exponent between the loops.
+    /// `work` comes in as each path's offset in its cell. Three short loops overlap better than one
+    /// long one, so it and two of the columns carry results from one loop to the next.
     fn diffuse_and_revert(
         reversion: HalfReversion, shocks: &Tile, variance: &VarianceMove,
-        work: &mut Tile, columns: &[Tile; 4], spot: &mut Tile,
+        work: &mut Tile, columns: &mut [Tile; 4], spot: &mut Tile,
     ) {
         let [centre, rise, slope, convexity] = columns;
         let cut = |correction| maths::clamp(correction, -LARGEST_CORRECTION, LARGEST_CORRECTION);
         for path in 0..TILE {
-            let (v, along_spot, z) = (variance.start[path], variance.along_spot[path], shocks[path]);
+            let (v, along_spot) = (variance.start[path], variance.along_spot[path]);
+            let mean = variance.mean[path] + v * cut(slope[path] * along_spot + v * convexity[path]);
+            convexity[path] = mean.abs().sqrt();
+            slope[path] = slope[path] * v + along_spot;
+        }
+        let (root_mean, vol_slope) = (convexity, slope);
+        for path in 0..TILE {
             let leverage = centre[path] + work[path] * rise[path];
             let leverage = if spot[path] > RUINED { leverage } else { 0.0 };
-            let mean = variance.mean[path] + v * cut(slope[path] * along_spot + v * convexity[path]);
-            let alpha = leverage * (mean.abs().sqrt() + variance.own[path]);
-            let b = cut(0.5 * leverage * (slope[path] * v + along_spot));
-            let delta = alpha + b * z;
-            work[path] = delta * (z - 0.5 * delta);
+            let (b, z) = (cut(0.5 * leverage * vol_slope[path]), shocks[path]);
+            let delta = leverage * (root_mean[path] + variance.own[path]) + b * z;
+            work[path] = maths::max(delta * (z - 0.5 * delta), WORST_RETURN);
             spot[path] *= 1.0 - b;
         }
         for path in 0..TILE {
-            spot[path] = reversion.apply(spot[path] * maths::exp(maths::max(work[path], WORST_RETURN)));
+            spot[path] = reversion.apply(spot[path] * maths::exp(work[path]));
         }
     }
 }
