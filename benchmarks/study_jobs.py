@@ -3,8 +3,8 @@
 import csv
 import datetime
 import json
-import os
 import random
+import re
 import shutil
 import subprocess
 import tempfile
@@ -38,6 +38,12 @@ def folder() -> Path:
     return Path(tempfile.mkdtemp(dir=SCRATCH.name))
 
 
+def peak_megabytes(pid: int) -> float:
+    """Read while the process lives, since its rusage also counts the Python that it was forked from."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e6 if found else 0.0
+
+
 def contango(*arguments: object, threads: int = 2) -> Run:
     """Runs a command that takes --out, into a new folder."""
     out = folder() / "out"
@@ -45,13 +51,15 @@ def contango(*arguments: object, threads: int = 2) -> Run:
     with tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
         child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log)
-        _, status, usage = os.wait4(child.pid, 0)
+        peak = 0.0
+        while child.poll() is None:
+            peak = max(peak, peak_megabytes(child.pid))
+            time.sleep(0.02)
         seconds = time.perf_counter() - start
-        child.returncode = os.waitstatus_to_exitcode(status)
         if child.returncode:
             log.seek(0)
             raise SystemExit(log.read())
-    return Run(seconds, usage.ru_maxrss / 1000, out)
+    return Run(seconds, peak, out)
 
 
 def as_toml(value: object) -> str:
