@@ -1,8 +1,9 @@
 //! Derivative-free minimisation in a box, as ask/tell state machines.
 //!
-//! [`Esch`] explores the whole box and [`Subplex`] refines a point. Neither calls the loss function:
-//! each hands out batches of points, which the caller may evaluate anywhere and in any order. The same
-//! losses always lead to the same points, on every machine.
+//! [`Esch`] explores the whole box and [`Subplex`] refines a point. Where the loss is made of errors
+//! that are nearly linear, [`TrustRegion`] refines it in far fewer evaluations. None of them calls the
+//! loss function: each hands out batches of points, which the caller may evaluate anywhere and in any
+//! order. The same losses always lead to the same points, on every machine.
 //!
 //! ```
 //! use contango_search::{Bounds, Esch, Search, Subplex, SubplexOptions};
@@ -22,12 +23,15 @@
 mod bounds;
 mod esch;
 mod ledger;
+mod linear_model;
 mod simplex;
 mod subplex;
+mod trust_region;
 
 pub use bounds::{Bounds, BoundsError};
 pub use esch::Esch;
 pub use subplex::{Subplex, SubplexOptions};
+pub use trust_region::TrustRegion;
 
 /// A minimisation in progress. It never asks for a point twice, outside its box or beyond its budget.
 pub trait Search {
