@@ -80,6 +80,7 @@ pub mod contract;
 pub mod discount;
 pub mod estimate;
 pub mod heston;
+pub mod history;
 mod kernel;
 mod legendre;
 pub mod local_vol;
@@ -89,6 +90,7 @@ pub mod products;
 pub mod replay;
 pub mod roll;
 pub mod simulation;
+pub mod spreads;
 #[cfg(test)]
 mod testing;
 

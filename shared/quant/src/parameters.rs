@@ -22,7 +22,32 @@ pub struct Dynamics {
     pub variance: Variance,
 }
 
+/// [`Dynamics`], and how the futures' variances move together.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CurveDynamics {
+    pub dynamics: Dynamics,
+    /// How fast the correlation of the variances' own shocks falls with the gap between last trade
+    /// dates, per year. `None` leaves them independent, as in the paper.
+    pub zeta: Option<f64>,
+}
+
+impl CurveDynamics {
+    /// Says what is wrong if the parameters describe no model.
+    pub fn check(&self) -> Result<(), &'static str> {
+        if self.zeta.is_some_and(|zeta| !(0.0..f64::INFINITY).contains(&zeta)) {
+            return Err("zeta must be finite and not negative");
+        }
+        self.dynamics.check()
+    }
+}
+
 impl Dynamics {
+    /// These dynamics with [`CurveDynamics::zeta`].
+    pub fn with_zeta(self, zeta: Option<f64>) -> CurveDynamics {
+        CurveDynamics { dynamics: self, zeta }
+    }
+
     /// The macro model with this variance.
     pub fn of_index(variance: Variance) -> Self {
         Self { a: 0.0, beta: 0.0, variance }

@@ -29,14 +29,35 @@ impl Shocks {
     pub const ZERO: Self = Self { spot: Tile::splat(0.0), variance: Tile::splat(0.0) };
 }
 
+/// A new shock is `old` times the one it replaces, plus `fresh` times an independent one.
+#[derive(Clone, Copy)]
+pub struct Correlation {
+    old: f32,
+    fresh: f32,
+}
+
+impl Correlation {
+    pub const NONE: Self = Self { old: 0.0, fresh: 1.0 };
+
+    pub fn new(correlation: f64) -> Self {
+        Self { old: correlation as f32, fresh: (1.0 - correlation * correlation).sqrt() as f32 }
+    }
+}
+
+/// How one future's shocks follow from those of the future before it.
+#[derive(Clone, Copy)]
+pub struct Link {
+    pub spot: Correlation,
+    pub variance: Correlation,
+}
+
 /// How new shocks relate to each other and to those that they replace.
 #[derive(Clone, Copy)]
 pub enum Draw {
     /// A partner's shocks are negated, which cancels the odd part of a payoff.
     Mirrored,
-    /// As `Mirrored`, and the spot's shock has a correlation with the one it replaces. The second
-    /// number is `√(1 - correlation²)`.
-    Correlated(f32, f32),
+    /// As `Mirrored`, and each shock has a correlation with the one it replaces.
+    Correlated(Link),
     /// Only the variance's own shock is negated. Partners then stay close in spot, so their mean
     /// variance is a far better sample of `E[v | s]`.
     SameSpot,
@@ -49,12 +70,13 @@ impl Normals {
     }
 
     pub fn draw(&mut self, simd: Simd, draw: Draw, shocks: &mut Shocks) {
-        let weights = match draw {
-            Draw::Mirrored => [0.0, 1.0, -1.0],
-            Draw::Correlated(correlation, complement) => [correlation, complement, -1.0],
-            Draw::SameSpot => [0.0, 1.0, 1.0],
+        let unlinked = Link { spot: Correlation::NONE, variance: Correlation::NONE };
+        let (link, partner_sign) = match draw {
+            Draw::Mirrored => (unlinked, -1.0),
+            Draw::Correlated(link) => (link, -1.0),
+            Draw::SameSpot => (unlinked, 1.0),
         };
-        box_muller(simd, &mut self.0, weights, &mut shocks.spot, &mut shocks.variance);
+        box_muller(simd, &mut self.0, link, partner_sign, &mut shocks.spot, &mut shocks.variance);
     }
 }
 
@@ -67,25 +89,27 @@ pub(super) fn xoshiro(state: &mut [u32; 4]) -> u32 {
 }
 
 vectorised! {
-    /// `weights` are those of the old spot shock and the new one, then the sign of the partner's.
-    fn box_muller(states: &mut [[u32; PAIRS]; 4], weights: [f32; 3], spot: &mut Tile, variance: &mut Tile) {
-        // Short loops overlap better than one long one. Until the last, `variance` holds scratch:
-        // radii in its first half, and the bits of angles in its second.
+    /// `partner_sign` is that of the partner's spot shock.
+    fn box_muller(
+        states: &mut [[u32; PAIRS]; 4], link: Link, partner_sign: f32, spot: &mut Tile, variance: &mut Tile,
+    ) {
+        // Short loops overlap better than one long one. Until the last, the partners' halves hold
+        // scratch: radii in `spot`, and the bits of angles in `variance`.
         for pair in 0..PAIRS {
             let mut state = [states[0][pair], states[1][pair], states[2][pair], states[3][pair]];
-            variance[pair] = ((xoshiro(&mut state) >> 1) | 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
+            spot[pair + PAIRS] = ((xoshiro(&mut state) >> 1) | 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
             variance[pair + PAIRS] = f32::from_bits(xoshiro(&mut state));
             [states[0][pair], states[1][pair], states[2][pair], states[3][pair]] = state;
         }
         for pair in 0..PAIRS {
-            variance[pair] = -2.0 * maths::ln(variance[pair]);
+            spot[pair + PAIRS] = -2.0 * maths::ln(spot[pair + PAIRS]);
         }
         for pair in 0..PAIRS {
-            let radius = variance[pair].abs().sqrt();
+            let radius = spot[pair + PAIRS].abs().sqrt();
             let (x, y) = maths::point_on_circle(variance[pair + PAIRS].to_bits());
-            spot[pair] = weights[0] * spot[pair] + weights[1] * radius * x;
-            spot[pair + PAIRS] = weights[2] * spot[pair];
-            variance[pair] = radius * y;
+            spot[pair] = link.spot.old * spot[pair] + link.spot.fresh * radius * x;
+            spot[pair + PAIRS] = partner_sign * spot[pair];
+            variance[pair] = link.variance.old * variance[pair] + link.variance.fresh * radius * y;
             variance[pair + PAIRS] = -variance[pair];
         }
     }

@@ -54,6 +54,16 @@ impl Fit {
         }
         Ok(Self { local_vol: LocalVol { a, grid: shape, slices }, smiles: smiles.to_vec(), vols })
     }
+
+    /// The same fit as far as the first smile that expires in `years` or later.
+    pub fn until(&self, years: f64) -> Self {
+        let mut fit = self.clone();
+        fit.local_vol.slices.truncate(self.local_vol.slices.partition_point(|slice| slice.until < years) + 1);
+        let last = fit.local_vol.slices[fit.local_vol.slices.len() - 1].until;
+        fit.smiles.retain(|smile| smile.years <= last);
+        fit.vols.truncate(fit.smiles.len());
+        fit
+    }
 }
 
 pub(super) fn model_vols(grid: &Grid, calls: &[f64], smile: &Smile) -> Vec<Option<f64>> {

@@ -11,6 +11,7 @@ mod leverage;
 mod paths;
 mod regression;
 mod schedule;
+mod spreads;
 #[cfg(test)]
 mod tests;
 mod vanillas;
@@ -28,12 +29,13 @@ use self::leverage::{Frame, Leverage};
 use self::paths::Move;
 pub use self::schedule::{Schedule, Stepping};
 pub use self::vanillas::Vanilla;
+use crate::kernel::normals::{Correlation, Link};
 pub use crate::kernel::simd::Simd;
 use crate::kernel::spot::HalfReversion;
 use crate::kernel::variance::VarianceStep;
 use crate::kernel::{TILE, normals};
 use crate::local_vol::LocalVol;
-use crate::parameters::Dynamics;
+use crate::parameters::{CurveDynamics, Dynamics};
 
 /// The tiles that one thread takes at a time. It is fixed, and so is the order of every sum.
 const TILES_PER_CHUNK: usize = 8;
@@ -80,8 +82,10 @@ pub struct Simulation<'a> {
     leverages: Vec<Leverage>,
     moves: Vec<Move>,
     stride_moves: Vec<Move>,
-    /// The correlation of each future with the next, and its complement.
-    links: Vec<(f32, f32)>,
+    /// From each future to the next.
+    links: Vec<Link>,
+    /// Whether the variances' own shocks pass along the links.
+    variances_linked: bool,
     baskets: Vec<Basket>,
 }
 
@@ -95,6 +99,18 @@ impl<'a> Simulation<'a> {
         block: Block,
         simd: Simd,
     ) -> Result<Self, SimulationError> {
+        Self::of_curve(schedule, dynamics.with_zeta(None), local_vols, block, simd)
+    }
+
+    /// As [`Simulation::new`], where the futures' variances may be correlated.
+    pub fn of_curve(
+        schedule: &'a Schedule,
+        curve: CurveDynamics,
+        local_vols: &'a [LocalVol],
+        block: Block,
+        simd: Simd,
+    ) -> Result<Self, SimulationError> {
+        let CurveDynamics { dynamics, zeta } = curve;
         let Some(base) = local_vols.first().filter(|_| local_vols.iter().all(|each| each.a() == dynamics.a))
         else {
             return Err(SimulationError::Invalid("it needs local vols that were fitted under the same `a`"));
@@ -102,7 +118,7 @@ impl<'a> Simulation<'a> {
         if block.particles == 0 || !(1..=Block::MOST_PATHS).contains(&block.paths) {
             return Err(SimulationError::Invalid("a block needs particles, and from 1 to 131,072 paths"));
         }
-        dynamics.check().map_err(SimulationError::Invalid)?;
+        curve.check().map_err(SimulationError::Invalid)?;
         let variance = &dynamics.variance;
         let key = normals::key(&[block.seed, block.purpose.into(), block.number.into()]);
         let particles = block.particles.next_multiple_of(Block::GRAIN) as usize;
@@ -114,14 +130,16 @@ impl<'a> Simulation<'a> {
             Move { reversion, variance, root_years: years.sqrt() as f32 }
         };
         let link = |pair: &[schedule::Factor]| {
-            let correlation = libm::exp(-dynamics.beta * (pair[1].maturity - pair[0].maturity).abs());
-            (correlation as f32, (1.0 - correlation * correlation).sqrt() as f32)
+            let gap = (pair[1].maturity - pair[0].maturity).abs();
+            let decaying = |rate: f64| Correlation::new(libm::exp(-rate * gap));
+            Link { spot: decaying(dynamics.beta), variance: zeta.map_or(Correlation::NONE, decaying) }
         };
         Ok(Self {
             leverages: leverage::calibrate(simd, (schedule, &frames), variance, local_vols, (key, particles)),
             moves: (0..schedule.steps()).map(|step| move_over(step..step + 1)).collect(),
             stride_moves: schedule.strides.iter().cloned().map(move_over).collect(),
             links: schedule.factors.windows(2).map(link).collect(),
+            variances_linked: zeta.is_some(),
             baskets: index::baskets(schedule, dynamics.a),
             tiles: (block.paths as usize).div_ceil(TILE),
             schedule,

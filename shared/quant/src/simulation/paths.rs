@@ -23,14 +23,14 @@ pub(super) struct Futures<'a> {
     bridge: &'a Bridge,
     /// By model, then by factor.
     pub spots: Vec<Vec<Tile>>,
-    variances: Vec<Tile>,
+    pub variances: Vec<Tile>,
     /// The front future has numbers of its own, so that the macro model's index draws the same ones.
     front_normals: Normals,
     other_normals: Normals,
     knots: Knots,
     shocks: Shocks,
-    /// The Brownian increment of the last awake future since the stride began.
-    carried: Tile,
+    /// The Brownian increments of the last awake future since the stride began.
+    carried: Shocks,
     stride: usize,
     moved: VarianceMove,
     scratch: Scratch,
@@ -49,7 +49,7 @@ impl<'a> Futures<'a> {
             other_normals: Normals::new(0),
             knots: Knots::ZERO,
             shocks: Shocks::ZERO,
-            carried: Tile::splat(0.0),
+            carried: Shocks::ZERO,
             stride: 0,
             moved: VarianceMove::ZERO,
             scratch: Scratch::ZERO,
@@ -64,13 +64,14 @@ impl<'a> Futures<'a> {
         self.bridge.draw(simd, (key >> 32) as u32, tile, &mut self.knots);
         self.spots[0].fill(Tile::splat(1.0));
         self.variances.fill(Tile::splat(dynamics.variance.v0 as f32));
-        (self.carried, self.stride) = (Tile::splat(0.0), 0);
+        (self.carried, self.stride) = (Shocks::ZERO, 0);
         self.branch(0);
     }
 
     /// Moves on from close `day` to the next.
     pub fn advance(&mut self, day: usize) {
-        let Simulation { schedule, simd, ref moves, ref stride_moves, .. } = *self.simulation;
+        let Simulation { schedule, simd, variances_linked, ref moves, ref stride_moves, .. } =
+            *self.simulation;
         for (step, step_move) in
             moves.iter().enumerate().skip(day * schedule.steps_per_day).take(schedule.steps_per_day)
         {
@@ -85,14 +86,13 @@ impl<'a> Futures<'a> {
             }
             let Some(stride) = schedule.strides.get(self.stride) else { continue };
             let (number, stride_move) = (self.stride, &stride_moves[self.stride]);
-            add_scaled(
-                simd,
-                step_move.root_years / stride_move.root_years,
-                &self.shocks.spot,
-                &mut self.carried,
-            );
+            let weight = step_move.root_years / stride_move.root_years;
+            add_scaled(simd, weight, &self.shocks.spot, &mut self.carried.spot);
+            if variances_linked {
+                add_scaled(simd, weight, &self.shocks.variance, &mut self.carried.variance);
+            }
             if stride.end == step + 1 {
-                self.shocks.spot = std::mem::replace(&mut self.carried, Tile::splat(0.0));
+                self.shocks = std::mem::replace(&mut self.carried, Shocks::ZERO);
                 for factor in awake.end..schedule.factors.len() {
                     self.draw_correlated(factor);
                     self.advance_factor(factor, day, stride_move, |leverage| &leverage.strides[number]);
@@ -116,8 +116,7 @@ impl<'a> Futures<'a> {
     /// Replaces the shocks of the factor before with those of `factor`.
     fn draw_correlated(&mut self, factor: usize) {
         let Simulation { simd, ref links, .. } = *self.simulation;
-        let (correlation, complement) = links[factor - 1];
-        self.other_normals.draw(simd, Draw::Correlated(correlation, complement), &mut self.shocks);
+        self.other_normals.draw(simd, Draw::Correlated(links[factor - 1]), &mut self.shocks);
     }
 
     fn advance_factor(

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::contract::Contract;
 use crate::local_vol::{Smile, Target};
-use crate::market::{CurveGap, Market};
+use crate::market::{CurveGap, Future, Market};
+use crate::spreads::SpreadOption;
 
 /// How finely time is cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,10 +52,17 @@ pub(super) struct Factor {
     pub price: f64,
     /// Years to the last trade date.
     pub maturity: f64,
-    /// The first close after which the index holds it.
+    /// The first close after which the index holds it; beyond the last if it never does.
     pub bought: usize,
     /// It takes every step between these closes. Both ends increase with maturity.
     pub awake: Range<usize>,
+}
+
+impl Factor {
+    fn new(market: &Market, future: &Future, bought: usize, awake: Range<usize>) -> Self {
+        let maturity = market.years_to(future.last_trade);
+        Self { contract: Some(future.contract), price: future.price, maturity, bought, awake }
+    }
 }
 
 /// Everything about a simulation that no parameter changes.
@@ -88,17 +96,43 @@ impl Schedule {
             let holds =
                 |close: &usize| held[*close].iter().any(|holding| holding.contract == future.contract);
             if let (Some(first), Some(last)) = ((0..held.len()).find(holds), (0..held.len()).rfind(holds)) {
-                let (contract, maturity) = (Some(future.contract), market.years_to(future.last_trade));
-                factors.push(Factor {
-                    contract,
-                    price: future.price,
-                    maturity,
-                    bought: first,
-                    awake: first..last + 1,
-                });
+                factors.push(Factor::new(market, future, first, first..last + 1));
             }
         }
-        // Overrides can move the index back along the curve. Widening keeps the awake futures
+        let factor_of = |contract| factors.partition_point(|factor| factor.contract < Some(contract));
+        let holdings =
+            held.iter().map(|day| day.iter().map(|held| (factor_of(held.contract), held.share)).collect());
+        let holdings = holdings.collect();
+        Ok(Self::new(market, closes, factors, holdings, stepping))
+    }
+
+    /// The schedule of the futures in `options`, which has no index. Every future takes every step
+    /// until its last option expires: a stride of one leg alone would add its own error to the spread.
+    /// `None` unless there is an option, and each expires after today on two futures with positive prices.
+    pub fn of_spreads(market: &Market, options: &[SpreadOption], stepping: Stepping) -> Option<Self> {
+        if options.iter().any(|it| it.expiry <= market.valuation_date || it.spread(market).is_none()) {
+            return None;
+        }
+        let closes = market.closes_until(options.iter().map(|option| option.expiry).max()?);
+        let factor = |future: &Future| {
+            let legs = options.iter().filter(|option| [option.near, option.far].contains(&future.contract));
+            let last_expiry = legs.map(|option| option.expiry).max()?;
+            let last_close = closes.partition_point(|&close| close < last_expiry);
+            Some(Factor::new(market, future, closes.len(), 0..last_close))
+        };
+        let factors = market.futures.iter().filter_map(factor).collect();
+        let holdings = vec![Vec::new(); closes.len() - 1];
+        (closes.len() > 1).then(|| Self::new(market, closes, factors, holdings, stepping))
+    }
+
+    fn new(
+        market: &Market,
+        closes: Vec<Date>,
+        mut factors: Vec<Factor>,
+        holdings: Vec<Vec<(usize, f64)>>,
+        stepping: Stepping,
+    ) -> Self {
+        // A later future can be needed sooner, or for less long. Widening keeps the awake futures
         // neighbours in maturity, which the chain of correlations relies on.
         for i in 1..factors.len() {
             factors[i].awake.end = factors[i].awake.end.max(factors[i - 1].awake.end);
@@ -106,10 +140,6 @@ impl Schedule {
         for i in (1..factors.len()).rev() {
             factors[i - 1].awake.start = factors[i - 1].awake.start.min(factors[i].awake.start);
         }
-
-        let factor_of = |contract| factors.partition_point(|factor| factor.contract < Some(contract));
-        let holdings =
-            held.iter().map(|day| day.iter().map(|held| (factor_of(held.contract), held.share)).collect());
         let steps_per_day = stepping.steps_per_day.max(1) as usize;
         let mut times = vec![0.0];
         for pair in closes.windows(2) {
@@ -121,7 +151,7 @@ impl Schedule {
         }
         let wakings = factors.iter().map(|factor| factor.awake.start * steps_per_day);
         let strides = strides(wakings, stepping.waiting_stride.max(1) as usize);
-        Ok(Self { closes, steps_per_day, times, holdings: holdings.collect(), factors, strides })
+        Self { closes, steps_per_day, times, holdings, factors, strides }
     }
 
     /// The macro model's schedule on the same steps: the index is its only factor.

@@ -119,7 +119,7 @@ impl Simulation<'_> {
 
 /// Adds up `term(path)` in a fixed order that suits every SIMD level.
 #[inline(always)]
-fn sum_over_paths(term: impl Fn(usize) -> f32) -> f64 {
+pub(super) fn sum_over_paths(term: impl Fn(usize) -> f32) -> f64 {
     let mut terms = Tile::splat(0.0);
     for path in 0..TILE {
         terms[path] = term(path);

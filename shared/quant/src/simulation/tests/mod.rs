@@ -2,6 +2,7 @@
 
 mod closed_forms;
 mod repricing;
+mod spreads;
 
 use jiff::civil::date;
 
@@ -55,9 +56,8 @@ fn every_simd_level_and_thread_count_gives_the_same_bits() {
     let (schedule, trades) = (schedule(&market, horizon), closed_forms::one_of_each(horizon));
     let run = |simd, threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        let simulation =
-            Simulation::new(&schedule, PAPER, &local_vols, blocks(1, 8192, 2048).next().unwrap(), simd)
-                .unwrap();
+        let (curve, block) = (PAPER.with_zeta(Some(0.1)), blocks(1, 8192, 2048).next().unwrap());
+        let simulation = Simulation::of_curve(&schedule, curve, &local_vols, block, simd).unwrap();
         let option = Vanilla { expiry: horizon, moneyness: 0.9 };
         pool.install(|| {
             (simulation.book(&market, &trades, true).unwrap(), simulation.vanillas(&[option]).unwrap())
