@@ -76,12 +76,13 @@ def kernel() -> Iterator[Row]:
 
 def calibration() -> Iterator[Row]:
     earlier = ("--from", cold_calibration().out)
-    serial = contango("run", jobs.next_night(), *earlier, "--set", "search.local_evaluations=40", threads=1)
+    direct = ("--set", "search={ method = 'direct', local_evaluations = 40 }")
+    serial = contango("run", jobs.next_night(), *earlier, *direct, threads=1)
     evaluations = serial.read("results.json")["micro"]["search"]["evaluations"]
     seconds = serial.read("run.json")["compute_seconds"]["objective"] / evaluations
     yield in_q("one objective evaluation of the local search, one core", seconds, 1 / 12)
-    yield in_q("cold calibration from the paper's start point", cold_calibration().seconds, 20)
-    yield in_q("nightly calibration with `--from`", contango("run", jobs.next_night(), *earlier).seconds, 4)
+    yield in_q("cold calibration from the paper's start point", cold_calibration().seconds, 3)
+    yield in_q("nightly calibration with `--from`", contango("run", jobs.next_night(), *earlier).seconds, 1.2)
 
 
 def study() -> Iterator[Row]:
@@ -91,12 +92,18 @@ def study() -> Iterator[Row]:
     yield at_most("its peak memory", demo.peak_megabytes, 500, "MB")
 
 
-def chain(report: Path) -> Iterator[Row]:
-    imported = jobs.folder()
-    subprocess.run([jobs.CONTANGO, "import", "cme", report, "--out", imported], capture_output=True, check=True)
-    run = contango("run", imported / "job.toml")
+def chain(report: Path, history: Path) -> Iterator[Row]:
+    def run_imported(*flags: str | Path) -> Run:
+        out = jobs.folder()
+        subprocess.run([jobs.CONTANGO, "import", "cme", report, "--out", out, *flags], capture_output=True, check=True)
+        return contango("run", out / "job.toml")
+
+    run = run_imported()
     quotes = len(run.read("results.json")["micro"]["futures_fit"])
     yield in_q(f"fitting the local vol to a CME report of {quotes:,} options", run.seconds, 1)
+    run = run_imported("--calibrate", "--history", history)
+    quotes = len(run.read("results.json")["micro"]["spread_fit"])
+    yield in_q(f"calibrating to its {quotes:,} spread options and a history", run.seconds, 8)
 
 
 def threads() -> Iterator[Row]:
@@ -145,20 +152,25 @@ def seeds() -> Iterator[Row]:
         for fit in fits
     ]
     speeds = [fit["parameters"]["a"] for fit in fits]
-    yield "ten seeds: mean vol error", "at most 6 bp", f"{min(errors):.1f} to {max(errors):.1f} bp", max(errors) <= 6
-    near = all(abs(a - jobs.PAPER["a"]) <= 0.03 for a in speeds)
-    yield "ten seeds: `a`", "0.339 ± 0.03", f"{min(speeds):.3f} to {max(speeds):.3f}", near
+    yield "ten seeds: mean vol error", "at most 3 bp", f"{min(errors):.1f} to {max(errors):.1f} bp", max(errors) <= 3
+    near = all(abs(a - jobs.PAPER["a"]) <= 0.03 for a in speeds) and max(speeds) - min(speeds) <= 0.01
+    yield "ten seeds: `a`", "0.339 ± 0.03, and within 0.01", f"{min(speeds):.3f} to {max(speeds):.3f}", near
+    again = [contango("run", jobs.calibration(seed=seed + 10), "--from", run.out) for seed, run in enumerate(runs)]
+    same = sum(run.read("results.json")["micro"]["parameters"] == fit["parameters"] for run, fit in zip(again, fits))
+    yield "ten seeds: the same parameters from `--from` and another seed", "10", str(same), same == 10
 
 
 def main() -> None:
     parts: dict[str, Callable[[], Iterator[Row]]] = {
         part.__name__: part for part in (kernel, calibration, study, threads, paths, horizons, book, seeds)
     }
-    parts["chain"] = lambda: chain(arguments.cme)
+    parts["chain"] = lambda: chain(arguments.cme, arguments.history)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts), help="the parts to run")
     synthetic = jobs.ROOT / "examples/files/cme-report.txt"
     parser.add_argument("--cme", type=Path, default=synthetic, help="a CME report; by default a small synthetic one")
+    past = synthetic.with_name("history.csv")
+    parser.add_argument("--history", type=Path, default=past, help="the settlements of the year before that report")
     arguments = parser.parse_args()
     build = ["cargo", "build", "--quiet", "--release", "--workspace", "--bins", "--example", "kernel_speed"]
     subprocess.run(build, cwd=jobs.ROOT, check=True)

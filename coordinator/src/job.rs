@@ -1,12 +1,18 @@
 //! A job, read and validated: what the study is asked to do.
 
+use contango_quant::history::CurveHistory;
 use contango_quant::market::Market;
 use contango_quant::products::Trade;
+use contango_quant::spreads::SpreadQuote;
 
-/// The micro model's parameters, in the order of [`Job::micro`].
-pub const MICRO_PARAMETERS: [&str; 7] = ["a", "beta", "chi", "rho", "kappa", "theta", "v0"];
-/// The macro model's parameters, in the order of [`Job::macro_model`].
+/// The parameters of each model, in the order in which they are shown.
+pub const MICRO_PARAMETERS: [&str; 8] = ["a", "beta", "zeta", "chi", "rho", "kappa", "theta", "v0"];
 pub const MACRO_PARAMETERS: [&str; 5] = ["kappa", "theta", "chi", "rho", "v0"];
+/// The one parameter that a job may leave out.
+pub const OPTIONAL_PARAMETER: &str = "zeta";
+
+/// A model's parameters by name, in the order in which they are shown.
+pub type ModelSpec = Vec<(&'static str, Parameter)>;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Job {
@@ -16,12 +22,15 @@ pub struct Job {
     pub note: Option<String>,
     pub seed: u64,
     pub market: Market,
+    pub spread_quotes: Vec<SpreadQuote>,
+    /// What `market.history` says of `a` and `beta`.
+    pub history: Option<CurveHistory>,
     /// Units of the commodity in one futures lot.
     pub lot_size: f64,
-    pub micro: [Parameter; 7],
-    pub macro_model: Option<[Parameter; 5]>,
+    pub micro: ModelSpec,
+    pub macro_model: Option<ModelSpec>,
     pub numerics: Numerics,
-    pub search: SearchBudget,
+    pub search: SearchSettings,
     pub products: Vec<Product>,
     pub risk: Risk,
     /// What reading the input found worth saying. It goes into `results.json`, so it holds no path.
@@ -54,6 +63,8 @@ pub struct Numerics {
     pub pricing_paths: Option<u64>,
     /// For vol shifts, deltas and vegas; `pricing_paths`, if that is given, by default.
     pub risk_paths: Option<u64>,
+    /// For the reported premiums of spread options.
+    pub spread_paths: Option<u64>,
     pub particles: Option<u32>,
     pub steps_per_day: Option<u32>,
     /// How many steps a future takes as one until the index holds it.
@@ -68,12 +79,29 @@ pub struct Numerics {
 
 /// The job's `[search]`. `None` leaves the choice to the study.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct SearchBudget {
+pub struct SearchSettings {
+    pub method: SearchMethod,
     pub global_evaluations: Option<usize>,
     /// For all starts together.
     pub local_evaluations: Option<usize>,
     /// From how many of the global search's best points a local search starts.
     pub starts: Option<usize>,
+    /// The error of an index vol, as a vol, that weighs as much as one of `spread_tolerance`.
+    pub vol_tolerance: Option<f64>,
+    /// In ticks.
+    pub spread_tolerance: Option<f64>,
+    /// How many of the spread options' expiries are fitted to.
+    pub spread_expiries: Option<usize>,
+}
+
+/// How the global search's best points are refined.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum SearchMethod {
+    /// Subplex on a local model of the errors, checked by evaluations.
+    #[default]
+    TrustRegion,
+    /// Subplex on the loss itself, as in the paper.
+    Direct,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -52,6 +52,11 @@ pub struct FuturePrice {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ModelFit {
     pub parameters: Parameters,
+    /// Where the value of each parameter that the job leaves free came from.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub sources: BTreeMap<String, Source>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub history: Option<History>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search: Option<Search>,
     /// One row for each parameter that was searched for.
@@ -62,17 +67,70 @@ pub struct ModelFit {
     pub futures_fit: Vec<FuturesFit>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub index_fit: Vec<IndexFit>,
+    /// One row for each spread option; the micro model only.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spread_fit: Vec<SpreadFit>,
+    /// Where index and spread options are both fitted to: the fit to both, then to each alone.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fits_by_kind: Vec<KindFit>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Source {
+    Quotes,
+    QuotesAndHistory,
+    /// This and the next two are kept as they are, since no quote gives a reason to move.
+    History,
+    Start,
+    EarlierRun,
+}
+
+impl Source {
+    pub fn is_kept(self) -> bool {
+        !matches!(self, Self::Quotes | Self::QuotesAndHistory)
+    }
+}
+
+/// What past settlements say of the curve's parameters.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct History {
+    pub first: Date,
+    pub last: Date,
+    pub returns: usize,
+    /// `a` and `beta`, each with the standard error of its estimate.
+    pub parameters: BTreeMap<String, Estimate>,
+}
+
+/// The parameters that fit some of the quotes best, and what they do to each kind.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct KindFit {
+    pub fitted_to: QuoteKinds,
+    /// The free ones.
+    pub parameters: Parameters,
+    /// Mean absolute errors on the search's random numbers, as a vol and as a premium.
+    pub index_error: f64,
+    pub spread_error: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum QuoteKinds {
+    Both,
+    IndexOptions,
+    SpreadOptions,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Search {
-    /// The sum of absolute vol errors at the best point, on the search's random numbers.
+    /// At the best point, on the search's random numbers, as a vol: the sum of the absolute errors of
+    /// the vols and, weighed by the tolerances, of the spread premiums and the priors.
     pub loss: f64,
     /// Distinct points evaluated, of which `global_evaluations` by ESCH.
     pub evaluations: usize,
     pub global_evaluations: usize,
-    /// `(evaluations so far, best loss)` each time the best point changed. The local search starts
-    /// afresh on more paths, so the loss may rise once, after `global_evaluations`.
+    /// `(evaluations so far, best loss)` each time the best point changed. A round of local searches
+    /// can start afresh on more paths, so the loss may rise there.
     pub history: Vec<(usize, f64)>,
 }
 
@@ -82,8 +140,8 @@ pub struct Identification {
     pub name: String,
     pub min: f64,
     pub max: f64,
-    /// How far it can move, the others refitted, before the vols move by 5 bp in root mean square;
-    /// at most `max - min`.
+    /// How far it can move, the others refitted, before the quotes move, in root mean square, by their
+    /// tolerances or, with spread options, by the fit's mean error; at most `max - min`.
     pub uncertainty: f64,
     /// Whether `uncertainty` is under a tenth of `max - min`.
     pub pinned: bool,
@@ -128,6 +186,28 @@ pub struct IndexFit {
     /// Null, as is `stderr`, where too few paths reach the strike to imply a vol.
     pub model_vol: Option<f64>,
     pub stderr: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SpreadFit {
+    pub near: String,
+    pub far: String,
+    pub expiry: Date,
+    pub strike: f64,
+    #[serde(rename = "type")]
+    pub right: Right,
+    /// Whether a search fits the parameters to it.
+    pub used: bool,
+    pub market_premium: f64,
+    /// Null, as is `stderr`, where the option cannot be priced.
+    pub model_premium: Option<f64>,
+    pub stderr: Option<f64>,
+    /// For a quote that is used: under the paper's `beta` and variance, with this model's `a`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub paper_premium: Option<Estimate>,
+    /// Why it is not used.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -45,7 +45,7 @@ fn scraped_seconds(job: &TestJob) -> (f64, f64) {
 fn main() -> ExitCode {
     let Some(server) = NatsServer::start("the farm benchmark") else { return ExitCode::FAILURE };
     let job = TestJob::example("paper").remove("macro").remove("products").remove("risk");
-    let job = job.set("search", "{ global_evaluations = 200, local_evaluations = 60 }");
+    let job = job.set("search", "{ method = 'direct', global_evaluations = 200, local_evaluations = 60 }");
     let (mut plain, mut on_farm, mut scraped) = (f64::MAX, f64::MAX, (f64::MAX, 0.0));
     for _ in 0..ROUNDS {
         plain = plain.min(seconds(&job, &["--threads", "2"]));

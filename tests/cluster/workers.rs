@@ -65,8 +65,9 @@ fn a_small_job_does_not_wait_for_a_large_one() {
 fn spare_slots_speculate_and_change_nothing() {
     let Some(server) = NatsServer::start("speculation") else { return };
     let _worker = start_worker(worker_command(&server.url()).args(["--threads", "32"]));
-    // Only Subplex's moves make offers, and they come after its first simplex.
-    let job = job().set("search", "{ global_evaluations = 0, local_evaluations = 24, starts = 1 }");
+    // Only the direct search's moves make offers, and they come after its first simplex.
+    let job = job()
+        .set("search", "{ method = 'direct', global_evaluations = 0, local_evaluations = 24, starts = 1 }");
     assert!(job.run("farm", &["--nats", &server.url()]) == job.run("alone", &["--threads", "2"]));
     assert_eq!(record(&job, "alone")["tasks"]["speculated"], 0);
     let tasks = &record(&job, "farm")["tasks"];

@@ -14,19 +14,50 @@ fn run_from(job: &TestJob, out: &str, earlier: &TestJob) -> Value {
     serde_json::from_str(&job.run(out, &["--from", earlier.file("out").to_str().unwrap()])).unwrap()
 }
 
-#[test]
-fn the_search_recovers_the_mean_reversion_and_says_what_the_quotes_pin_down() {
+fn recovers_the_mean_reversion(search: &str, most_evaluations: f64) {
     let job = until(TestJob::calibration(), "2020-06-16")
         .set("numerics", "{ calibration_paths = 8192, pricing_paths = 131072 }")
-        .set("search", "{ global_evaluations = 40, local_evaluations = 130 }");
+        .set("search", search);
     let micro = &job.results()["micro"];
     assert!((number(&micro["parameters"]["a"]) - 0.338619).abs() < 0.03, "{}", micro["parameters"]);
     assert!(mean_error(&micro["index_fit"]) < 8e-4);
-    assert!(number(&micro["search"]["evaluations"]) <= 170.0);
+    assert!(number(&micro["search"]["evaluations"]) <= most_evaluations);
     let pinned = |name: &str| {
         rows(&micro["identification"]).iter().find(|row| row["name"] == name).unwrap()["pinned"].clone()
     };
     assert_eq!((pinned("a"), pinned("rho")), (true.into(), false.into()));
+}
+
+#[test]
+fn the_search_recovers_the_mean_reversion_and_says_what_the_quotes_pin_down() {
+    recovers_the_mean_reversion("{}", 160.0);
+}
+
+#[test]
+fn so_does_the_papers_direct_search() {
+    recovers_the_mean_reversion(
+        "{ method = 'direct', global_evaluations = 40, local_evaluations = 130 }",
+        170.0,
+    );
+}
+
+#[test]
+fn parameters_that_no_quote_sees_stay_at_their_starts_and_an_unchanged_market_moves_none() {
+    // Without a vol of variance, rho and kappa do nothing.
+    let job = until(TestJob::small(), "2020-03-16").remove("products").remove("risk").remove("search");
+    let job = job.set("micro.chi", "0").set("micro.kappa", "{ start = 1.5, min = 0, max = 5 }");
+    let first = job.results();
+    for (name, start) in [("rho", -0.2), ("kappa", 1.5)] {
+        assert!(first["micro"]["parameters"][name] == start && first["micro"]["sources"][name] == "start");
+    }
+    assert_eq!(first["micro"]["sources"]["a"], "quotes");
+    let earlier = job.file("out");
+    let next: Value =
+        serde_json::from_str(&job.run("next", &["--set", "seed=2", "--from", earlier.to_str().unwrap()]))
+            .unwrap();
+    for model in ["micro", "macro"] {
+        assert_eq!(next[model]["parameters"], first[model]["parameters"]);
+    }
 }
 
 #[test]

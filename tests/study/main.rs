@@ -2,6 +2,7 @@
 
 mod calibration;
 mod coverage;
+mod curve;
 mod markets;
 mod risk;
 

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use contango_quant::discount::Discount;
-use contango_quant::market::{Exercise, Market, Quote};
+use contango_quant::market::{Exercise, Quote};
 
 use super::files::print;
 use crate::failure::Failure;
 use crate::input::arbitrage::{self, Kind, Violation};
+use crate::job::Job;
 use crate::{input, study};
 
 /// Of each kind, without `--all`.
@@ -35,7 +36,7 @@ pub fn execute(args: CheckArgs) -> Result<(), Failure> {
     let heading: String = job.title.iter().chain(&job.note).map(|text| printable(text) + "\n").collect();
     let sections = [
         heading,
-        section(&format!("Market of {}", job.market.valuation_date), &market(&job.market)),
+        section(&format!("Market of {}", job.market.valuation_date), &market(&job)),
         section(
             "Arbitrage, beyond rounding and spreads",
             &violations(&arbitrage::violations(&job.market), shown),
@@ -58,7 +59,8 @@ fn printable(text: &str) -> String {
     text.trim_end().replace(char::is_control, " ")
 }
 
-fn market(market: &Market) -> Vec<String> {
+fn market(job: &Job) -> Vec<String> {
+    let market = &job.market;
     let mut lines = Vec::new();
     let mut line = |label: &str, text: String| lines.push(format!("{label:<16} {text}"));
     if let (Some(first), Some(last)) = (market.futures.first(), market.futures.last()) {
@@ -83,6 +85,18 @@ fn market(market: &Market) -> Vec<String> {
             }
         },
     );
+    if !job.spread_quotes.is_empty() {
+        let expiries = expiries(job.spread_quotes.iter().map(|quote| quote.option.expiry).collect());
+        line("spread options", format!("{} premiums{expiries}", job.spread_quotes.len()));
+    }
+    if let Some(history) = &job.history {
+        let (returns, first, last, a, beta) =
+            (history.returns, history.first, history.last, history.a.value, history.beta.value);
+        line(
+            "history",
+            format!("{returns} returns from {first} to {last}, which give a = {a:.3} and beta = {beta:.4}"),
+        );
+    }
     let holdings = market.roll.holdings(market.valuation_date, &market.calendar);
     let holdings: Vec<String> =
         holdings.iter().map(|it| format!("{:.0}% {}", 100.0 * it.share, market.code(it.contract))).collect();

@@ -2,27 +2,44 @@
 
 use std::path::PathBuf;
 
+use contango_quant::calendar::Calendar;
 use contango_quant::market::Quote;
+use contango_quant::spreads::{SpreadOption, SpreadQuote};
 
+use super::ambiguities::Ambiguities;
 use super::files::{print, shell_word, warn, write_new};
 use crate::failure::Failure;
-use crate::input::cme::{self, Report};
+use crate::input::cme::{self, Report, Take};
 use crate::input::market::curves::LARGEST_RATE;
-use crate::input::market::{CRUDE_OIL, right_name};
+use crate::input::market::{CRUDE_OIL, Context, history, right_name, roll};
+use crate::input::problems::Problems;
+use crate::input::table::Root;
+use crate::input::table::source::Source;
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Import {
     /// A CME daily settlement report: its crude oil futures (CL) and monthly options (LO)
-    Cme {
-        /// The report, as CME publishes it
-        file: PathBuf,
-        /// The folder for futures.csv, futures_options.csv and job.toml; no file in it is replaced
-        #[arg(long, value_name = "DIR")]
-        out: PathBuf,
-        /// The continuously compounded rate, such as 0.0175 [default: implied from put-call parity]
-        #[arg(long, allow_negative_numbers = true, value_parser = rate)]
-        rate: Option<f64>,
-    },
+    Cme(CmeArgs),
+}
+
+#[derive(Debug, clap::Args)]
+pub struct CmeArgs {
+    /// The report, as CME publishes it
+    file: PathBuf,
+    /// The folder for the tables and job.toml; no file in it is replaced
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The continuously compounded rate, such as 0.0175 [default: implied from put-call parity]
+    #[arg(long, allow_negative_numbers = true, value_parser = rate)]
+    rate: Option<f64>,
+    /// Also write the calendar spread options, and a job that fits the curve's parameters to them
+    #[arg(long)]
+    calibrate: bool,
+    /// A table of past settlements, as a prior for that fit: date, contract, price
+    #[arg(long, value_name = "FILE", requires = "calibrate")]
+    history: Option<PathBuf>,
+    #[command(flatten)]
+    ambiguities: Ambiguities,
 }
 
 fn rate(text: &str) -> Result<f64, &'static str> {
@@ -30,8 +47,27 @@ fn rate(text: &str) -> Result<f64, &'static str> {
     rate.ok_or("give a decimal from -0.5 to 0.5, such as 0.0175 for 1.75%")
 }
 
-pub fn execute(Import::Cme { file, out, rate }: Import) -> Result<(), Failure> {
-    let (report, mut notes) = cme::read(&file)?;
+pub fn execute(Import::Cme(args): Import) -> Result<(), Failure> {
+    let CmeArgs { file, out, rate, calibrate, history, ambiguities } = args;
+    let (report, mut notes) =
+        cme::read(&file, if calibrate { Take::SmilesAndSpreads } else { Take::Smiles })?;
+    let mut tables = vec![("futures", futures_table(&report)), ("futures_options", options_table(&report))];
+    if !report.spreads.is_empty() {
+        tables.push(("spread_options", spreads_table(&report)));
+    } else if calibrate && history.is_none() {
+        let cause =
+            "has no settled spread options on crude oil, such as WA or 7A, to calibrate to; pass --history";
+        return Err(Failure::Input(format!("{}: {cause}", file.display())));
+    } else if calibrate {
+        notes.push(
+            "The report has no spread options on crude oil, so history alone gives the parameters.".into(),
+        );
+    }
+    if let Some(path) = history {
+        let (table, warnings) = history_table(&ambiguities.source(&path), &report)?;
+        warn(&warnings);
+        tables.push(("history", table));
+    }
     let rate = match rate {
         Some(rate) => rate,
         None => {
@@ -47,13 +83,17 @@ pub fn execute(Import::Cme { file, out, rate }: Import) -> Result<(), Failure> {
             rate
         }
     };
-    let (futures, options, job) =
-        (futures_table(&report), options_table(&report), job_file(&report, rate, &notes));
-    write_new(&out, &[("futures.csv", &futures), ("futures_options.csv", &options), ("job.toml", &job)])?;
+    let keys: Vec<&str> = tables.iter().map(|&(key, _)| key).collect();
+    let job = job_file(&report, rate, &notes, &keys, if calibrate { FREE_CURVE } else { LOCAL_VOL_ALONE });
+    let names: Vec<String> = keys.iter().map(|key| format!("{key}.csv")).collect();
+    let files = names.iter().zip(&tables).map(|(name, (_, table))| (&name[..], &table[..]));
+    write_new(&out, &files.chain([("job.toml", &job[..])]).collect::<Vec<_>>())?;
     warn(&notes);
     let (job, results) = (shell_word(&out.join("job.toml")), shell_word(&out.join("out")));
+    let spreads =
+        if calibrate { format!(", {} spread options", report.spreads.len()) } else { String::new() };
     print(&format!(
-        "Wrote {job} with {} futures and {} options of {}.\nNext:\n  contango check {job}\n  contango run {job} --out {results}\n",
+        "Wrote {job} with {} futures{spreads} and {} options of {}.\nNext:\n  contango check {job}\n  contango run {job} --out {results}\n",
         report.futures.len(),
         report.options.len(),
         report.date
@@ -79,8 +119,61 @@ fn options_table(report: &Report) -> String {
     table
 }
 
-fn job_file(report: &Report, rate: f64, notes: &[String]) -> String {
+fn spreads_table(report: &Report) -> String {
+    let row =
+        |&SpreadQuote { option: SpreadOption { near, far, expiry, strike, right, .. }, premium, .. }| {
+            let [near, far] = [near, far].map(|leg| leg.code(CRUDE_OIL));
+            format!("{near},{far},{expiry},{strike},{},{premium}\n", right_name(right))
+        };
+    "near,far,expiry,strike,type,premium\n".to_owned() + &report.spreads.iter().map(row).collect::<String>()
+}
+
+/// The settlements that the estimates as of the report's date rest on, and the warnings of reading them.
+fn history_table(source: &Source, report: &Report) -> Result<(String, Vec<String>), Failure> {
+    let (problems, root) = (Problems::default(), Root::from(CRUDE_OIL.to_owned()));
+    let context =
+        Context { today: report.date, calendar: &Calendar::Nymex, root: &root, problems: &problems };
+    let table = roll::past_prices(source, &context).filter(|_| problems.count() == 0).and_then(|past| {
+        let used = history::estimate(&past, source, &context)?;
+        let rows = past.settlements.iter().filter(|((day, _), _)| (used.first..=used.last).contains(day));
+        let rows =
+            rows.map(|((day, contract), price)| format!("{day},{},{price}\n", contract.code(CRUDE_OIL)));
+        Some("date,contract,price\n".to_owned() + &rows.collect::<String>())
+    });
+    problems.finish(table)
+}
+
+const LOCAL_VOL_ALONE: &str = "\
+# Local volatility alone, which is all that the futures' smiles determine. To fit the rest to the
+# report's spread options, import it with --calibrate.
+[micro]
+a = 0.0
+beta = 0.0
+chi = 0.0
+rho = 0.0
+kappa = 1.0
+theta = 1.0
+v0 = 1.0
+";
+
+const FREE_CURVE: &str = "\
+# A number fixes a parameter. One with a range is fitted, and stays at its start unless the quotes
+# give it a reason to move. With market.history, a and beta start from history's estimates.
+[micro]
+a = { start = 0.35, min = 0.0, max = 1.5 }     # mean reversion, per year
+beta = { start = 0.01, min = 0.0, max = 0.25 } # decorrelation, per year between two futures
+zeta = { start = 0.02, min = 0.0, max = 1.0 }  # the same, of their variances
+chi = { start = 1.0, min = 0.0, max = 2.0 }    # vol of variance
+rho = { start = 0.0, min = -0.8, max = 0.8 }   # correlation of a future with its variance
+kappa = 1.0
+theta = 1.0
+v0 = 1.0
+";
+
+/// `tables` are the keys of `[market]`, each of which names a file after itself.
+fn job_file(report: &Report, rate: f64, notes: &[String], tables: &[&str], micro: &str) -> String {
     let date = report.date;
+    let tables: String = tables.iter().map(|key| format!("{key} = \"{key}.csv\"\n")).collect();
     let note = if notes.is_empty() {
         String::new()
     } else {
@@ -92,21 +185,9 @@ fn job_file(report: &Report, rate: f64, notes: &[String]) -> String {
 
 # The report gives no expiry dates: those in the tables follow the exchange's rules.
 [market]
-futures = "futures.csv"
-futures_options = "futures_options.csv"
-exercise = "american"
+{tables}exercise = "american"
 rate = {rate:?}
 
-# Local volatility alone, which is all that the futures' smiles determine. To calibrate the
-# rest, add market.index_options and free a parameter: a = {{ start = 0.3, min = 0, max = 1 }}.
-[micro]
-a = 0.0
-beta = 0.0
-chi = 0.0
-rho = 0.0
-kappa = 1.0
-theta = 1.0
-v0 = 1.0
-"#
+{micro}"#
     )
 }

@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod ambiguities;
 pub mod check;
 pub mod example;
 mod files;

@@ -7,6 +7,7 @@ use contango_quant::Date;
 use contango_quant::replay::{self, ReplayError, Settlements};
 use contango_quant::roll::RollRule;
 
+use super::ambiguities::Ambiguities;
 use super::files::{print, warn};
 use crate::failure::Failure;
 use crate::input::limits;
@@ -14,7 +15,7 @@ use crate::input::market::{Context, curves, roll};
 use crate::input::problems::Problems;
 use crate::input::table::Root;
 use crate::input::table::date::Readings;
-use crate::input::table::source::{DateOrder, DecimalMark, Dialect, Duplicates, Source};
+use crate::input::table::source::Source;
 
 #[derive(Debug, clap::Args)]
 pub struct ReplayArgs {
@@ -46,18 +47,8 @@ pub struct ReplayArgs {
     #[arg(long, value_name = "N", default_value_t = RollRule::default().days, help_heading = "Roll")]
     #[arg(value_parser = clap::value_parser!(u8).range(1..=23))]
     roll_days: u8,
-    /// The sheet of a workbook of prices
-    #[arg(long, value_name = "NAME", help_heading = "Ambiguous files")]
-    sheet: Option<String>,
-    /// How to read 03/04/2020
-    #[arg(long, value_name = "ORDER", help_heading = "Ambiguous files")]
-    date_order: Option<DateOrder>,
-    /// The decimal mark, which settles 1,234
-    #[arg(long, value_name = "MARK", help_heading = "Ambiguous files")]
-    decimal: Option<DecimalMark>,
-    /// Which of two different prices of one contract and date counts
-    #[arg(long, value_name = "ROW", help_heading = "Ambiguous files")]
-    duplicates: Option<Duplicates>,
+    #[command(flatten)]
+    ambiguities: Ambiguities,
 }
 
 fn date(text: &str) -> Result<Date, &'static str> {
@@ -80,14 +71,14 @@ pub fn execute(args: ReplayArgs) -> Result<(), Failure> {
 }
 
 fn levels(args: &ReplayArgs, problems: &Problems) -> Option<Vec<(Date, f64)>> {
-    let ReplayArgs { start, date_order, decimal, duplicates, .. } = *args;
-    let dialect = Dialect { date_order, decimal, duplicates, ..Dialect::default() };
-    let source = |path: &Path| Source { path: path.into(), dialect, ..Source::default() };
+    let start = args.start;
+    let source = |path: &Path| Source { sheet: None, ..args.ambiguities.source(path) };
     let calendar = args.holidays.as_deref().and_then(|path| curves::holidays(&source(path), problems));
     let context =
         Context { today: start, calendar: &calendar.unwrap_or_default(), root: &Root::new(), problems };
-    let prices = Source { sheet: args.sheet.clone(), ..source(&args.prices) };
-    let settlements = roll::history(&prices, &context);
+    let prices = args.ambiguities.source(&args.prices);
+    // A blank price is a gap, which matters only if it is held.
+    let settlements = roll::past_prices(&prices, &context).map(|it| it.settlements);
     let overrides = args.holdings.as_deref().and_then(|path| roll::holdings(&source(path), &context));
     let (settlements, overrides) =
         (settlements.filter(|_| problems.count() == 0)?, overrides.unwrap_or_default());

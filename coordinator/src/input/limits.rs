@@ -17,6 +17,7 @@ pub const SHEETS: usize = 100;
 pub const OPTION_FILES: usize = 1_000;
 pub const FUTURES_OPTIONS: usize = 200_000;
 pub const INDEX_OPTIONS: usize = 2_000;
+pub const SPREAD_OPTIONS: usize = 20_000;
 pub const PRODUCTS: usize = 10_000;
 /// From the valuation date to the last date of a product or an option.
 pub const HORIZON_YEARS: i16 = 15;

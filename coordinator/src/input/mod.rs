@@ -15,7 +15,7 @@ use std::path::Path;
 
 pub use self::job_file::load_job;
 use crate::failure::Failure;
-use crate::job::MICRO_PARAMETERS;
+use crate::job::{MICRO_PARAMETERS, OPTIONAL_PARAMETER};
 use crate::results::{FORMAT, Results};
 
 /// Reads the results that `--from` names: an output folder, or its `results.json`.
@@ -44,7 +44,8 @@ pub fn load_earlier(folder: &Path) -> Result<Results, Failure> {
             return Err(refuse(format!("{value} is no possible value of {}", problems::quoted(name))));
         }
     }
-    match MICRO_PARAMETERS.iter().find(|name| !results.micro.parameters.contains_key(**name)) {
+    let mut required = MICRO_PARAMETERS.iter().filter(|&&name| name != OPTIONAL_PARAMETER);
+    match required.find(|name| !results.micro.parameters.contains_key(**name)) {
         Some(name) => Err(refuse(format!("has no micro parameter `{name}`"))),
         None => Ok(results),
     }

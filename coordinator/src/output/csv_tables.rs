@@ -73,7 +73,11 @@ fn file(name: &'static str, header: &str, rows: impl IntoIterator<Item = Row>) -
 pub fn all(findings: &Findings) -> Vec<File> {
     let results = &findings.results;
     let warnings = file("warnings.csv", "warning", results.warnings.iter().map(|text| row![text.as_str()]));
-    let files = calibration(results).into_iter().chain(surfaces(findings)).chain(trades(results));
+    let files = calibration(results)
+        .into_iter()
+        .chain(curve(results))
+        .chain(surfaces(findings))
+        .chain(trades(results));
     files.chain(book(results)).chain([warnings]).flatten().collect()
 }
 
@@ -81,7 +85,7 @@ fn calibration(results: &Results) -> [Option<File>; 5] {
     let futures =
         results.futures.iter().map(|future| row![future.contract.as_str(), future.expiry, future.price]);
     let parameters = digest::models(results).flat_map(|(model, fit)| {
-        model.parameters().iter().map(move |&name| {
+        model.parameters(fit).into_iter().map(move |name| {
             let value = fit.parameters.get(name).copied();
             let free = fit.identification.iter().find(|row| row.name == name);
             let bound = free.and_then(|r| r.on_bound).map(|b| if b == Bound::Min { "min" } else { "max" });
@@ -115,6 +119,35 @@ fn calibration(results: &Results) -> [Option<File>; 5] {
         file("search.csv", "model,stage,evaluations,loss", search),
         file("futures_fit.csv", quote_header, futures_fit),
         file("index_fit.csv", "model,expiry,moneyness,market_vol,model_vol,stderr", index_fit),
+    ]
+}
+
+/// What the curve's parameters rest on.
+fn curve(results: &Results) -> [Option<File>; 3] {
+    let spread_fit = results.micro.spread_fit.iter().map(|r| {
+        let quote = row![r.near.as_str(), r.far.as_str(), r.expiry, r.strike, format::right(r.right), r.used];
+        [quote, row![r.market_premium, r.model_premium, r.stderr, r.paper_premium, r.reason.as_deref()]]
+            .concat()
+    });
+    let by_kind = results.micro.fits_by_kind.iter().flat_map(|fit| {
+        fit.parameters.iter().map(|(name, &value)| {
+            row![format::kinds(fit.fitted_to), fit.index_error, fit.spread_error, name.as_str(), value]
+        })
+    });
+    let sources = digest::models(results).flat_map(|(model, fit)| {
+        model.parameters(fit).into_iter().filter_map(move |name| {
+            let source = fit.sources.get(name).map(|&source| format::source(source));
+            let history = fit.history.as_ref().and_then(|history| history.parameters.get(name)).copied();
+            (source.is_some() || history.is_some())
+                .then(|| row![model.name(), name, source.unwrap_or("job"), history])
+        })
+    });
+    let spread_header = "near,far,expiry,strike,type,used,market_premium,model_premium,stderr,paper_premium,\
+                         paper_premium_stderr,reason";
+    [
+        file("spread_fit.csv", spread_header, spread_fit),
+        file("fits_by_kind.csv", "fitted_to,index_error,spread_error,parameter,value", by_kind),
+        file("parameter_sources.csv", "model,parameter,source,history,history_stderr", sources),
     ]
 }
 

@@ -3,7 +3,7 @@
 use contango_quant::black::Right;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::results::Verdict;
+use crate::results::{QuoteKinds, Source, Verdict};
 
 /// Basis points in one unit of vol.
 pub const BP: f64 = 1e4;
@@ -70,6 +70,24 @@ pub fn verdict(verdict: Verdict) -> &'static str {
         Verdict::Relevant => "relevant",
         Verdict::NotRelevant => "not relevant",
         Verdict::Undecided => "undecided",
+    }
+}
+
+pub fn source(source: Source) -> &'static str {
+    match source {
+        Source::Quotes => "quotes",
+        Source::QuotesAndHistory => "quotes and history",
+        Source::History => "history",
+        Source::Start => "start",
+        Source::EarlierRun => "earlier run",
+    }
+}
+
+pub fn kinds(kinds: QuoteKinds) -> &'static str {
+    match kinds {
+        QuoteKinds::Both => "both",
+        QuoteKinds::IndexOptions => "index options",
+        QuoteKinds::SpreadOptions => "spread options",
     }
 }
 

@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::digest::ladders::Ladder;
-use super::digest::{self, Model, calibration, trades};
+use super::digest::{self, Model, calibration, spreads, trades};
 use super::format;
 use super::table::{Cell, Table};
 use crate::results::Results;
@@ -22,7 +22,11 @@ pub fn summary(results: &Results) -> String {
 
     let mut tables: Vec<_> =
         digest::models(results).map(|(model, fit)| Some(calibration::parameters(model, fit))).collect();
-    tables.push(calibration::fits(results));
+    tables.extend([
+        calibration::fits(results),
+        spreads::fit(&results.micro),
+        spreads::by_kind(&results.micro),
+    ]);
     let shown = trades::largest(results, MAX_TRADES);
     let mut prices = trades::prices(&shown);
     let mut gaps = trades::gaps(&shown);

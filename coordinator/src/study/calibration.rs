@@ -1,116 +1,273 @@
-//! The micro model's objective: its index vols against the market's, evaluated by the farm.
+//! The micro model's objective: its index vols and spread premiums against the market's, evaluated
+//! by the farm.
+
+use std::ops::Range;
 
 use contango_protocol::blob::BlobId;
-use contango_protocol::task::{Calibration, Outcome, Task};
+use contango_protocol::task::{Calibration, ModelQuotes, Outcome, Quoted, Task};
+use contango_quant::estimate::Estimate;
 use contango_quant::market::IndexOption;
 use contango_quant::simulation::Vanilla;
 
-use super::search::{self, Budget, Errors, Found, Objective, Stage};
-use super::{Span, Study, StudyError, plan};
+use super::model::Model;
+use super::search::{self, Budget, Errors, Found, KindOptimum, Loss, Objective, Precision, Stage};
+use super::searched_quotes::Tolerances;
+use super::{Span, Study, StudyError, plan, prior, space, spreads};
 use crate::farm::Halted;
 use crate::progress::{BestFit, Phase};
+use crate::results::{KindFit, ModelFit, Parameters, QuoteKinds, Source};
+
+/// The kinds of quote, in the order of their errors.
+const KINDS: [QuoteKinds; 2] = [QuoteKinds::IndexOptions, QuoteKinds::SpreadOptions];
+/// What spread options are about.
+const CURVE_PARAMETERS: [&str; 3] = ["a", "beta", "zeta"];
+/// The quotes refute history where they put a parameter this many of its prior's deviations away.
+const REFUTING_SCORE: f64 = 3.0;
 
 struct MicroObjective<'a> {
     study: &'a Study<'a>,
     calibration: &'a Calibration,
     shared: BlobId,
-    /// What to add to the local search's vols to cancel their noise; see `prepare_round`.
+    tolerances: Tolerances,
+    /// What to add to the errors at full precision to cancel their noise; see `anchor`.
     corrections: Vec<f64>,
     spent: f64,
 }
 
 impl Study<'_> {
+    /// The micro model's parameters, and where they came from.
+    ///
     /// The search sees the quotes and nothing of the book, so the parameters do not depend on what
     /// is priced, and a job with other products finds its evaluations in the journal.
-    pub(super) fn search_micro(&self) -> Result<Found, StudyError> {
-        let (job, market, space) = (self.job, &self.job.market, &self.plan.micro);
-        let last_expiry = self.plan.searched.iter().map(|option| option.expiry).max();
-        let Some(horizon) = last_expiry else {
-            return Ok(Found::default());
+    pub(super) fn calibrate_micro(&mut self) -> Result<ModelFit, StudyError> {
+        let (job, space, tolerances) = (self.job, &self.plan.micro, Tolerances::new(self.job));
+        let Found { fit, cut_short, by_kind } = match self.calibration()? {
+            None => Found::as_given(space),
+            Some(calibration) => {
+                let mut objective = MicroObjective {
+                    study: self,
+                    calibration: &calibration,
+                    shared: self.share(&calibration)?,
+                    tolerances,
+                    corrections: Vec::new(),
+                    spent: 0.0,
+                };
+                self.progress.advance(if space.warm { Phase::LocalSearch } else { Phase::GlobalSearch }, 0.0);
+                search::search(&mut objective, space, Budget::micro(job, space), job.seed)?
+            }
         };
-        let needed = self.plan.chain.expiries().partition_point(|&expiry| expiry < horizon) + 1;
-        let smiles: Vec<_> = self.plan.chain.smiles().iter().take(needed).cloned().collect();
+        let kind_fit = |KindOptimum { kind, free_parameters, mean_errors }| {
+            let error =
+                |wanted| KINDS.iter().zip(&mean_errors).find(|it| *it.0 == wanted).map_or(0.0, |it| *it.1);
+            KindFit {
+                fitted_to: kind.map_or(QuoteKinds::Both, |kind| KINDS[kind]),
+                parameters: free_parameters,
+                index_error: error(QuoteKinds::IndexOptions),
+                spread_error: error(QuoteKinds::SpreadOptions) / tolerances.vol_per_premium(),
+            }
+        };
+        let fits_by_kind = by_kind.into_iter().map(kind_fit).collect();
+        let fit = ModelFit { history: job.history.as_ref().map(prior::report), fits_by_kind, ..fit };
+        self.warn_if_cut_short("micro", cut_short);
+        self.warn_of_weak_evidence(&fit);
+        self.warn_of_disagreement(&fit.fits_by_kind, tolerances);
+        Ok(fit)
+    }
+
+    /// `None` where nothing is searched for.
+    fn calibration(&self) -> Result<Option<Calibration>, StudyError> {
+        let (job, chain, searched) = (self.job, &self.plan.chain, &self.plan.searched);
+        let spread_options: Vec<_> = searched.spreads.iter().map(|quote| quote.option).collect();
+        let last_index = searched.index.iter().map(|option| option.expiry).max();
+        let Some(horizon) = spread_options.iter().map(|option| option.expiry).max().max(last_index) else {
+            return Ok(None);
+        };
+        let smiles = plan::smiles_until(chain, horizon).to_vec();
         let option = |&IndexOption { expiry, moneyness, .. }: &IndexOption| {
-            (Vanilla { expiry, moneyness }, market.years_to(expiry))
+            (Vanilla { expiry, moneyness }, job.market.years_to(expiry))
         };
-        let calibration = Calibration {
-            schedule: plan::schedule(job, &smiles, horizon)
-                .map_err(|gap| StudyError::Input(gap.to_string()))?,
+        let index = last_index.map(|horizon| plan::schedule(job, chain, horizon));
+        let index = index.transpose().map_err(|gap| StudyError::Input(gap.to_string()))?;
+        Ok(Some(Calibration {
             smiles,
-            options: self.plan.searched.iter().map(option).collect(),
+            index: index
+                .map(|schedule| Quoted { schedule, options: searched.index.iter().map(option).collect() }),
+            spreads: spreads::schedule(job, &spread_options)
+                .map(|schedule| Quoted { schedule, options: spread_options }),
+        }))
+    }
+
+    pub(super) fn warn_if_cut_short(&mut self, model: &str, cut_short: bool) {
+        if cut_short {
+            self.warnings.push(format!(
+                "the {model} model's search ran out of evaluations before it settled; raise `search.local_evaluations`"
+            ));
+        }
+    }
+
+    fn warn_of_weak_evidence(&mut self, fit: &ModelFit) {
+        let loose: Vec<&str> =
+            fit.identification.iter().filter(|row| !row.pinned).map(|row| &row.name[..]).collect();
+        if self.plan.searched.index.is_empty() && !loose.is_empty() {
+            self.warnings.push(format!(
+                "spread options alone do not pin down the micro model's {}: other values fit about as well, and can \
+                 price the notes differently",
+                loose.join(", ")
+            ));
+        }
+        for free in
+            self.plan.micro.free.iter().filter(|it| fit.sources.get(it.name) != Some(&Source::History))
+        {
+            let value = fit.parameters[free.name];
+            if let Some(prior) = free.prior.filter(|prior| prior.score(value).abs() > REFUTING_SCORE) {
+                self.warnings.push(format!(
+                    "the quotes put micro.{} at {value:.4}, far from history's {:.4}",
+                    free.name, prior.centre
+                ));
+            }
+        }
+    }
+
+    /// The kinds disagree where fitting the other costs one of them over a tolerance, and a third of its error.
+    fn warn_of_disagreement(&mut self, fits: &[KindFit], tolerances: Tolerances) {
+        let of = |kinds| fits.iter().find(|fit| fit.fitted_to == kinds);
+        let (Some(both), Some(index), Some(spreads)) =
+            (of(QuoteKinds::Both), of(QuoteKinds::IndexOptions), of(QuoteKinds::SpreadOptions))
+        else {
+            return;
         };
-        let mut objective = MicroObjective {
-            study: self,
-            calibration: &calibration,
-            shared: self.share(&calibration)?,
-            corrections: vec![0.0; calibration.options.len()],
-            spent: 0.0,
-        };
-        self.progress.advance(if space.warm { Phase::LocalSearch } else { Phase::GlobalSearch }, 0.0);
-        search::search(&mut objective, space, Budget::micro(job, space), job.seed)
+        let is_costly =
+            |together: f64, alone: f64, tolerance: f64| together - alone > tolerance.max(together / 3.0);
+        if is_costly(both.index_error, index.index_error, tolerances.vol)
+            || is_costly(both.spread_error, spreads.spread_error, tolerances.premium)
+        {
+            let tick = self.job.market.tick;
+            self.warnings.push(format!(
+                "the index options and the spread options disagree: together they are missed by {:.1} bp and {:.1} ticks \
+                 on average, and each alone by {:.1} bp and {:.1} ticks; `search.vol_tolerance` and \
+                 `search.spread_tolerance` weigh them",
+                1e4 * both.index_error,
+                both.spread_error / tick,
+                1e4 * index.index_error,
+                spreads.spread_error / tick
+            ));
+        }
     }
 }
 
 impl MicroObjective<'_> {
-    fn tasks(&self, stage: Stage, points: &[Vec<f64>]) -> Vec<Task> {
-        let plan = self.study.plan;
+    fn tasks(&self, precision: Precision, points: &[Parameters]) -> Vec<Task> {
+        let sampling = &self.study.plan.sampling;
         let blocks =
-            if stage == Stage::Global { plan.sampling.global_search } else { plan.sampling.local_search };
-        let task = |point: &Vec<f64>| Task::Objective {
+            if precision == Precision::Coarse { sampling.coarse_search } else { sampling.full_search };
+        let task = |point: &Parameters| Task::Objective {
             calibration: self.shared,
-            dynamics: plan.micro.dynamics(point),
-            blocks: blocks.all(),
+            dynamics: space::dynamics(point),
+            index_blocks: blocks.index.all(),
+            spread_blocks: blocks.spreads.all(),
         };
         points.iter().map(task).collect()
     }
 
-    fn vols(&self, stage: Stage, points: &[Vec<f64>]) -> Result<Vec<Result<Vec<f64>, String>>, Halted> {
+    fn model_quotes(
+        &self,
+        precision: Precision,
+        points: &[Parameters],
+    ) -> Result<Vec<Result<ModelQuotes, String>>, Halted> {
+        let searched = &self.study.plan.searched;
+        let is_whole = |quotes: &ModelQuotes| {
+            (quotes.index_vols.len(), quotes.spread_prices.len())
+                == (searched.index.len(), searched.spreads.len())
+        };
         let unpack = |outcome| match outcome {
-            Outcome::Vols(vols) if vols.len() == self.corrections.len() => Ok(Ok(vols)),
+            Outcome::Objective(quotes) if is_whole(&quotes) => Ok(Ok(quotes)),
             Outcome::Unevaluable(reason) => Ok(Err(reason)),
             _ => Err(Halted("an objective evaluation gave an outcome of another kind".into())),
         };
-        self.study.farm.run(self.tasks(stage, points), &|_| {})?.into_iter().map(unpack).collect()
+        self.study.farm.run(self.tasks(precision, points), &|_| {})?.into_iter().map(unpack).collect()
+    }
+
+    fn errors(&self, quotes: &ModelQuotes) -> Vec<f64> {
+        let (searched, market) = (&self.study.plan.searched, &self.study.job.market);
+        let vols = quotes.index_vols.iter().zip(&searched.index).map(|(vol, quote)| vol - quote.vol);
+        let premiums = quotes.spread_prices.iter().zip(&searched.spreads).map(|(price, quote)| {
+            (price * spreads::discount(market, &quote.option) - quote.premium)
+                * self.tolerances.vol_per_premium()
+        });
+        vols.chain(premiums).collect()
     }
 }
 
 impl Objective for MicroObjective<'_> {
-    fn evaluate(&mut self, stage: Stage, points: &[Vec<f64>]) -> Result<Vec<Errors>, StudyError> {
-        let quotes = &self.study.plan.searched;
-        let errors = |vols: Vec<f64>| {
-            vols.iter()
-                .zip(&self.corrections)
-                .zip(quotes)
-                .map(|((vol, correction), quote)| vol + correction - quote.vol)
-                .collect()
-        };
-        Ok(self.vols(stage, points)?.into_iter().map(|vols| vols.map(errors)).collect())
+    fn loss(&self) -> Loss {
+        let searched = &self.study.plan.searched;
+        let quotes = searched.index.len() + searched.spreads.len();
+        Loss {
+            prior_weight: quotes as f64 / searched.independent() as f64,
+            expects_misfit: !searched.spreads.is_empty(),
+            ..Loss::new(quotes, self.tolerances.vol)
+        }
     }
 
-    /// With the same random numbers everywhere, the noise of a vol is almost the same at nearby points.
+    fn kinds(&self) -> Vec<Range<usize>> {
+        let (index, all) = (self.study.plan.searched.index.len(), self.loss().quotes);
+        if (1..all).contains(&index) { vec![0..index, index..all] } else { Vec::new() }
+    }
+
+    /// The variance can stand in for `zeta` in a spread, and trade one wing's error for the other's.
+    fn is_doubtful(&self, parameter: &str) -> bool {
+        self.study.plan.searched.index.is_empty() && !CURVE_PARAMETERS.contains(&parameter)
+    }
+
+    fn evaluate(&mut self, precision: Precision, points: &[Parameters]) -> Result<Vec<Errors>, StudyError> {
+        let corrections = if precision == Precision::Full { &self.corrections[..] } else { &[] };
+        let corrected = |quotes: ModelQuotes| {
+            let mut errors = self.errors(&quotes);
+            errors.iter_mut().zip(corrections).for_each(|(error, correction)| *error += correction);
+            errors
+        };
+        Ok(self.model_quotes(precision, points)?.into_iter().map(|quotes| quotes.map(corrected)).collect())
+    }
+
+    /// With the same random numbers everywhere, the noise of an error is almost the same at nearby points.
     /// So it is measured once, against many more paths at the best point, and subtracted from then on.
-    fn prepare_round(&mut self, best: &[f64]) -> Result<(), StudyError> {
-        let study = self.study;
-        let Some(Ok(noisy)) = self.vols(Stage::Local, &[best.to_vec()])?.pop() else { return Ok(()) };
-        let span = Span(Phase::LocalSearch, self.spent, self.spent);
-        let model = study.fit_model(
-            &self.calibration.smiles,
-            self.calibration.schedule.clone(),
-            study.plan.micro.dynamics(best),
-            span,
-        )?;
-        let options = self.calibration.options.iter().map(|&(option, _)| option).collect();
-        let precise = study.index_vols(&model, &[], options, study.plan.sampling.anchor, span)?;
-        // A vol of zero means that no path reached the strike, which is no small noise to carry along.
-        let correction = |(i, &noisy): (usize, &f64)| {
-            precise.vol(0, i).filter(|_| noisy > 0.0).map_or(0.0, |vol| vol.value - noisy)
+    fn anchor(&mut self, best: &Parameters) -> Result<f64, StudyError> {
+        let (study, calibration) = (self.study, self.calibration);
+        let (searched, blocks) = (&study.plan.searched, study.plan.sampling.anchor);
+        let Some(Ok(noisy)) = self.model_quotes(Precision::Full, std::slice::from_ref(best))?.pop() else {
+            return Ok(0.0);
         };
-        self.corrections = noisy.iter().enumerate().map(correction).collect();
-        Ok(())
+        let (dynamics, span) = (space::dynamics(best), Span(Phase::LocalSearch, self.spent, self.spent));
+        let fit = study.fit_smiles(&calibration.smiles, dynamics.dynamics.a, span)?;
+        let mut precise: Vec<Option<Estimate>> = Vec::new();
+        if let Some(Quoted { schedule, options }) = &calibration.index {
+            let model = Model { dynamics, fit: fit.clone(), schedule: schedule.clone() };
+            let vols =
+                study.index_vols(&model, &[], options.iter().map(|it| it.0).collect(), blocks.index, span)?;
+            // A vol of zero means that no path reached the strike, which is no small noise to carry along.
+            let error = |(i, quote): (usize, &IndexOption)| {
+                let vol = vols.vol(0, i).filter(|_| noisy.index_vols[i] > 0.0)?;
+                Some(Estimate { value: vol.value - quote.vol, ..vol })
+            };
+            precise.extend(searched.index.iter().enumerate().map(error));
+        }
+        if let Some(Quoted { options, .. }) = &calibration.spreads {
+            let premiums = study.spread_premiums((&fit, dynamics), options, blocks.spreads, span)?;
+            precise.extend(premiums.into_iter().zip(&searched.spreads).map(|(premium, quote)| {
+                Some(
+                    Estimate { value: premium.value - quote.premium, ..premium }
+                        .scaled(self.tolerances.vol_per_premium()),
+                )
+            }));
+        }
+        let correction =
+            |(precise, noisy): (&Option<Estimate>, f64)| precise.map_or(0.0, |it| it.value - noisy);
+        self.corrections = precise.iter().zip(self.errors(&noisy)).map(correction).collect();
+        Ok(precise.iter().flatten().map(|error| error.stderr).sum::<f64>() / precise.len() as f64)
     }
 
-    fn anticipate(&mut self, points: &[Vec<f64>]) {
-        self.study.farm.speculate(self.tasks(Stage::Local, points));
+    fn anticipate(&mut self, points: &[Parameters]) {
+        self.study.farm.speculate(self.tasks(Precision::Full, points));
     }
 
     fn report(&mut self, stage: Stage, spent: f64, best: Option<BestFit>) {

@@ -36,7 +36,7 @@ impl Study<'_> {
     pub(super) fn micro_ladder(&mut self, fit: &Fit, span: Span) -> Result<Vec<Rung>, StudyError> {
         let chain = &self.plan.chain;
         let mut last_expiries: BTreeMap<Contract, Date> = BTreeMap::new();
-        for (contracts, &expiry) in chain.contracts().iter().zip(chain.expiries()) {
+        for (contracts, &expiry) in chain.contracts().iter().zip(chain.expiries()).take(fit.smiles.len()) {
             last_expiries.extend(contracts.iter().map(|&contract| (contract, expiry)));
         }
         let pattern = |(&moved, &expiry): (&Contract, &Date)| {

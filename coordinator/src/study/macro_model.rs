@@ -12,12 +12,13 @@ use super::index_vols::IndexVols;
 use super::micro_model::Micro;
 use super::model::Model;
 use super::sampling::JACKKNIFE_GROUPS;
-use super::search::{self, Budget, Errors, Objective, Stage};
-use super::space::Space;
+use super::search::{self, Budget, Errors, Loss, Objective, Precision, Stage};
+use super::searched_quotes::Tolerances;
+use super::space;
 use super::{Span, Study, StudyError};
 use crate::job::Job;
 use crate::progress::{BestFit, Phase, Progress};
-use crate::results::{ModelFit, Surfaces};
+use crate::results::{ModelFit, Parameters, Surfaces};
 
 /// The grid's strikes, in deviations at the money. The skew widens the distribution's lower side.
 const GRID_STRIKES: [f64; 14] =
@@ -99,6 +100,7 @@ struct Point {
     expiry: Date,
     years: f64,
     target: Target,
+    stderr: f64,
 }
 
 /// The options in `range` whose vols the paths resolve.
@@ -118,6 +120,7 @@ fn resolved(vols: &IndexVols, range: std::ops::Range<usize>) -> Vec<Point> {
             expiry,
             years,
             target,
+            stderr: vol.stderr,
         })
     };
     range.filter_map(point).collect()
@@ -139,8 +142,10 @@ impl Study<'_> {
             };
             points = grid.iter().filter(in_body).copied().collect();
         }
-        let mut objective = HestonObjective { space, points, progress: self.progress };
+        let mut objective =
+            HestonObjective { points, tolerance: Tolerances::new(job).vol, progress: self.progress };
         let found = search::search(&mut objective, space, Budget::macro_model(job, space), job.seed)?;
+        self.warn_if_cut_short("macro", found.cut_short);
 
         let smile = |points: &&[Point]| Smile {
             years: points[0].years,
@@ -148,8 +153,12 @@ impl Study<'_> {
             targets: points.iter().map(|point| point.target).collect(),
         };
         let smiles: Vec<Smile> = by_expiry.iter().map(smile).collect();
-        let model =
-            self.fit_model(&smiles, micro_model.schedule.index_alone(), space.dynamics(&found.point), start)?;
+        let model = self.fit_model(
+            &smiles,
+            micro_model.schedule.index_alone(),
+            space::dynamics(&found.fit.parameters),
+            start,
+        )?;
         let surfaces = self.surfaces("macro", &model, start)?;
 
         // The shifted model and the jackknife's are the base, moved by what the micro vols move.
@@ -188,11 +197,8 @@ impl Study<'_> {
         let own_vols =
             self.index_vols(&model, &[], self.quoted_vanillas(), plan.sampling.macro_vols, span)?;
         let report = ModelFit {
-            parameters: space.parameters(&found.point),
-            search: found.search,
-            identification: found.identification,
-            futures_fit: Vec::new(),
             index_fit: own_vols.rows(micro.report.index_fit.iter().map(|row| row.model_vol)),
+            ..found.fit
         };
         if let Some(fit) =
             self.judge(("macro", "the micro model's index vols"), &report.index_fit, &report.parameters)
@@ -207,15 +213,24 @@ impl Study<'_> {
 /// A pure Heston model against the micro model's vols. An evaluation takes under a millisecond,
 /// less than a trip to a worker, so the study's own thread does it.
 struct HestonObjective<'a> {
-    space: &'a Space,
     points: Vec<Point>,
+    tolerance: f64,
     progress: &'a Progress,
 }
 
 impl Objective for HestonObjective<'_> {
-    fn evaluate(&mut self, _: Stage, candidates: &[Vec<f64>]) -> Result<Vec<Errors>, StudyError> {
-        let errors = |candidate: &Vec<f64>| {
-            let dynamics = self.space.dynamics(candidate);
+    fn loss(&self) -> Loss {
+        Loss::new(self.points.len(), self.tolerance)
+    }
+
+    /// Heston's vols are exact, and the noise is that of their targets.
+    fn anchor(&mut self, _: &Parameters) -> Result<f64, StudyError> {
+        Ok(self.points.iter().map(|point| point.stderr).sum::<f64>() / self.points.len().max(1) as f64)
+    }
+
+    fn evaluate(&mut self, _: Precision, candidates: &[Parameters]) -> Result<Vec<Errors>, StudyError> {
+        let errors = |candidate: &Parameters| {
+            let dynamics = space::dynamics(candidate).dynamics;
             dynamics.check()?;
             let mut errors = Vec::with_capacity(self.points.len());
             for points in self.points.chunk_by(|left, right| left.expiry == right.expiry) {

@@ -5,7 +5,7 @@ use contango_quant::local_vol::LocalVol;
 
 use super::index_vols::IndexVols;
 use super::model::Model;
-use super::{Span, Study, StudyError, macro_model};
+use super::{Span, Study, StudyError, macro_model, space};
 use crate::progress::Phase;
 use crate::results::{ModelFit, Surfaces};
 
@@ -31,19 +31,17 @@ pub struct Micro {
 impl Study<'_> {
     pub(super) fn micro_model(&mut self) -> Result<Micro, StudyError> {
         let (plan, start) = (self.plan, Span(Phase::Smiles, 0.0, 0.0));
-        let found = self.search_micro()?;
-        let dynamics = plan.micro.dynamics(&found.point);
-        let fit = self.fit_smiles(plan.chain.smiles(), dynamics.a, start)?;
+        let calibrated = self.calibrate_micro()?;
+        let dynamics = space::dynamics(&calibrated.parameters);
+        let fit = self.fit_smiles(plan.chain.smiles(), dynamics.dynamics.a, start)?;
         let mut report = ModelFit {
-            parameters: plan.micro.parameters(&found.point),
-            search: found.search,
-            identification: found.identification,
             futures_fit: self.futures_fit(&fit),
-            index_fit: Vec::new(),
+            spread_fit: self.spread_fit(&fit, dynamics)?,
+            ..calibrated
         };
+        let local_vol = self.local_vol_curves(&fit.local_vol);
         let Some(schedule) = plan.schedule.clone() else {
-            let surfaces =
-                Surfaces { local_vol: self.local_vol_curves(&fit.local_vol), leverage: Vec::new() };
+            let surfaces = Surfaces { local_vol, leverage: Vec::new() };
             return Ok(Micro {
                 report,
                 surfaces,
@@ -53,9 +51,11 @@ impl Study<'_> {
             });
         };
 
+        // Spread options can need more smiles than the index does.
+        let fit = fit.until(self.job.market.years_to(schedule.closes()[schedule.closes().len() - 1]));
         let model = Model { dynamics, fit, schedule };
         self.warn_of_long_steps(&model);
-        let surfaces = self.surfaces("micro", &model, start)?;
+        let surfaces = Surfaces { local_vol, ..self.surfaces("micro", &model, start)? };
         let mut shifted = None;
         if plan.compares() {
             let shift = model.fit.smiles.iter().map(|smile| vec![ONE_POINT; smile.targets.len()]).collect();

@@ -1,7 +1,6 @@
 //! The study: plain sequential logic that asks a [`Farm`] for batches of tasks.
 
 mod calibration;
-mod identification;
 mod index_vols;
 mod ladder;
 mod macro_model;
@@ -9,10 +8,13 @@ mod micro_model;
 mod model;
 mod plan;
 mod pricing;
+mod prior;
 mod sampling;
 mod search;
+mod searched_quotes;
 mod smiles;
 mod space;
+mod spreads;
 mod valuation;
 
 use contango_protocol::blob::{Blob, BlobId};

@@ -4,7 +4,7 @@ use contango_protocol::blob::BlobId;
 use contango_protocol::task::{Outcome, Run, Shift, Task};
 use contango_quant::Date;
 use contango_quant::local_vol::{Bumped, Fit, LocalVol, Slice, Smile};
-use contango_quant::parameters::Dynamics;
+use contango_quant::parameters::CurveDynamics;
 use contango_quant::simulation::{Block, Schedule};
 use jiff::ToSpan;
 
@@ -18,7 +18,7 @@ const LEVERAGE_DATES: usize = 4;
 const NOTABLE_CAPPED_SHARE: f64 = 0.01;
 
 pub struct Model {
-    pub dynamics: Dynamics,
+    pub dynamics: CurveDynamics,
     pub fit: Fit,
     pub schedule: Schedule,
 }
@@ -28,7 +28,7 @@ pub struct Model {
 pub struct Shared {
     schedule: BlobId,
     local_vols: BlobId,
-    dynamics: Dynamics,
+    dynamics: CurveDynamics,
 }
 
 impl Shared {
@@ -47,10 +47,10 @@ impl Study<'_> {
         &self,
         smiles: &[Smile],
         schedule: Schedule,
-        dynamics: Dynamics,
+        dynamics: CurveDynamics,
         span: Span,
     ) -> Result<Model, StudyError> {
-        Ok(Model { fit: self.fit_smiles(smiles, dynamics.a, span)?, schedule, dynamics })
+        Ok(Model { fit: self.fit_smiles(smiles, dynamics.dynamics.a, span)?, schedule, dynamics })
     }
 
     pub(super) fn share_model(&self, model: &Model, bumps: &[LocalVol]) -> Result<Shared, Halted> {

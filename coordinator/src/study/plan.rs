@@ -3,34 +3,34 @@
 use contango_quant::Date;
 use contango_quant::chain::Chain;
 use contango_quant::local_vol::Smile;
-use contango_quant::market::{CurveGap, IndexOption};
+use contango_quant::market::CurveGap;
 use contango_quant::simulation::{Schedule, Stepping};
+use contango_quant::spreads::LeftOut;
 use jiff::ToSpan;
 
 use super::StudyError;
 use super::pricing::BUMP_COST;
-use super::sampling::{Blocks, Rounds, Sampling};
+use super::sampling::{Blocks, Rounds, Sampling, SearchBlocks};
 use super::search::Budget;
-use super::space::Space;
-use crate::job::{Job, MACRO_PARAMETERS, MICRO_PARAMETERS};
+use super::searched_quotes::SearchedQuotes;
+use super::space::{self, Space};
+use super::spreads::{self, SpreadPlan};
+use crate::job::{Job, SearchMethod};
 use crate::progress::Phase;
-use crate::results::Results;
+use crate::results::{Results, Source};
 
 /// With fewer particles, the noise of `E[v | s]` biases vols by more than a few basis points.
 const FEW_PARTICLES: u32 = 2048;
 
-/// In an option's own deviations.
-const FURTHEST_SEARCHED: f64 = 3.5;
-
 pub struct Plan<'a> {
     job: &'a Job,
     pub chain: Chain<'a>,
-    /// `None` where the job only fits the futures' smiles.
+    /// `None` where the job does not simulate the index.
     pub schedule: Option<Schedule>,
     pub micro: Space,
     pub macro_model: Option<Space>,
-    /// The index options that the search is fitted to.
-    pub searched: Vec<IndexOption>,
+    pub spreads: SpreadPlan,
+    pub searched: SearchedQuotes,
     pub sampling: Sampling,
     pub warnings: Vec<String>,
 }
@@ -38,13 +38,15 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn new(job: &'a Job, earlier: Option<&Results>) -> Result<Self, StudyError> {
         let market = &job.market;
-        let mut warnings = Vec::new();
-        let (micro, macro_model) = spaces(job, earlier, &mut warnings).map_err(StudyError::Input)?;
+        let spreads = SpreadPlan::new(job);
+        let mut warnings = spreads.by_reason(market, LeftOut::is_fault);
+        let (micro, macro_model) =
+            spaces(job, earlier, &spreads, &mut warnings).map_err(StudyError::Input)?;
         let needs = horizon(job).map_err(StudyError::Input)?;
-        let horizon = needs.as_ref().map(|&(horizon, _)| horizon);
+        let horizon = needs.as_ref().map(|&(horizon, _)| horizon).max(spreads.last_expiry());
         let chain = Chain::new(market, horizon);
         let schedule = needs.map(|(horizon, user)| {
-            schedule(job, chain.smiles(), horizon)
+            schedule(job, &chain, horizon)
                 .map_err(|gap| StudyError::Input(format!("{user} cannot be priced: {gap}")))
         });
         let schedule = schedule.transpose()?;
@@ -65,13 +67,18 @@ impl<'a> Plan<'a> {
         if let Some(earlier) = earlier.filter(|earlier| earlier.valuation_date > market.valuation_date) {
             warnings.push(format!("the earlier run is dated {}, after this one", earlier.valuation_date));
         }
-        let searched = if micro.free.is_empty() { Vec::new() } else { within_reach(job, &mut warnings)? };
+        let searched = if micro.free.is_empty() {
+            SearchedQuotes::default()
+        } else {
+            SearchedQuotes::new(job, &spreads, &mut warnings)?
+        };
         Ok(Self {
             job,
             chain,
             schedule,
             micro,
             macro_model,
+            spreads,
             searched,
             sampling: Sampling::new(job),
             warnings,
@@ -91,16 +98,17 @@ impl<'a> Plan<'a> {
             job.market.futures_options.len(),
             chain.expiries().len()
         )];
-        let search = |model: &str, space: &Space, budget: Budget| match (space.free.is_empty(), space.warm) {
-            (true, true) => format!("hold the {model} model's parameters"),
-            (true, false) => format!("use the {model} model's parameters as given"),
-            (false, _) => format!(
-                "search for the {model} model's {}: up to {} global and {} local evaluations",
-                space.free_names(),
-                budget.global,
-                budget.local
-            ),
-        };
+        let search =
+            |model: &str, space: &Space, budget: Budget| match (space.free.is_empty(), space.holds_any()) {
+                (true, true) => format!("hold the {model} model's parameters"),
+                (true, false) => format!("use the {model} model's parameters as given"),
+                (false, _) => format!(
+                    "search for the {model} model's {}: up to {} global and {} local evaluations",
+                    space.names(|_| true),
+                    budget.global,
+                    budget.local
+                ),
+            };
         lines.push(search("micro", &self.micro, Budget::micro(job, &self.micro)));
         if let (Some(schedule), Some(horizon)) = (&self.schedule, self.horizon()) {
             lines.push(format!(
@@ -113,6 +121,13 @@ impl<'a> Plan<'a> {
         if !job.market.index_options.is_empty() {
             let (quotes, paths) = (job.market.index_options.len(), sampling.index_vols.paths());
             lines.push(format!("price {quotes} index options on {paths} fresh paths"));
+        }
+        if !job.spread_quotes.is_empty() {
+            let (priced, paths) = (self.spreads.priced().len(), sampling.spreads.paths());
+            let usable = self.spreads.usable().count();
+            lines.push(format!(
+                "price {priced} spread options on {paths} fresh paths; {usable} count in the fit"
+            ));
         }
         lines.extend(
             self.macro_model.iter().map(|space| search("macro", space, Budget::macro_model(job, space))),
@@ -150,12 +165,17 @@ impl<'a> Plan<'a> {
     pub fn work(&self) -> Vec<(Phase, f64)> {
         let Self { job, sampling, .. } = self;
         let fit = 3e5 * self.chain.expiries().len() as f64;
-        let Some(schedule) = &self.schedule else { return vec![(Phase::Smiles, fit)] };
-        let cost = |blocks: &Blocks, steps: u64| {
-            (blocks.paths() * steps + 2 * blocks.particles() * schedule.steps() as u64) as f64
+        let cost = |schedule: Option<&Schedule>, blocks: &Blocks, path_steps: fn(&Schedule) -> u64| {
+            schedule.map_or(0.0, |it| {
+                (blocks.paths() * path_steps(it) + 2 * blocks.particles() * it.steps() as u64) as f64
+            })
         };
-        let micro = |blocks: &Blocks| cost(blocks, schedule.future_steps(0));
-        let index_alone = |blocks: &Blocks| cost(blocks, schedule.steps() as u64);
+        let micro = |blocks: &Blocks| cost(self.schedule.as_ref(), blocks, |it| it.future_steps(0));
+        let index_alone = |blocks: &Blocks| cost(self.schedule.as_ref(), blocks, |it| it.steps() as u64);
+        let of_spreads = |options: &[_], blocks: &Blocks| {
+            cost(spreads::schedule(job, options).as_ref(), blocks, |it| it.future_steps(0))
+        };
+        let searched_spreads: Vec<_> = self.searched.spreads.iter().map(|quote| quote.option).collect();
         let weight = |asked: bool| f64::from(u8::from(asked));
         let (budget, searches) = (Budget::micro(job, &self.micro), weight(!self.micro.free.is_empty()));
         let (has_macro, shifts) = (weight(self.macro_model.is_some()), weight(self.compares()));
@@ -164,13 +184,23 @@ impl<'a> Plan<'a> {
         let both = |blocks: &Blocks| micro(blocks) + has_macro * index_alone(blocks);
         let pricing =
             both(&sampling.pricing.first) + (weight(bumps > 0.0) + bumps) * both(&sampling.risk.first);
-        let local =
-            budget.local as f64 * (fit + micro(&sampling.local_search)) + 2.0 * micro(&sampling.anchor);
+        let evaluation = |blocks: &SearchBlocks| {
+            fit + weight(!self.searched.index.is_empty()) * micro(&blocks.index)
+                + of_spreads(&searched_spreads, &blocks.spreads)
+        };
+        // A trust region seldom needs all its budget, and spends most of it on few paths.
+        let local_share = if budget.method == SearchMethod::Direct { 1.0 } else { 0.3 };
+        let local = local_share * budget.local as f64 * evaluation(&sampling.full_search)
+            + evaluation(&sampling.anchor);
+        let spreads = of_spreads(&self.spreads.priced(), &sampling.spreads);
         let index_vols = weight(!job.market.index_options.is_empty() || self.macro_model.is_some());
         vec![
-            (Phase::GlobalSearch, searches * budget.global as f64 * (fit + micro(&sampling.global_search))),
+            (Phase::GlobalSearch, searches * budget.global as f64 * evaluation(&sampling.coarse_search)),
             (Phase::LocalSearch, searches * local),
-            (Phase::Smiles, fit + index_vols * (1.0 + 0.5 * has_macro) * micro(&sampling.index_vols)),
+            (
+                Phase::Smiles,
+                fit + spreads + index_vols * (1.0 + 0.5 * has_macro) * micro(&sampling.index_vols),
+            ),
             (
                 Phase::MacroFit,
                 has_macro
@@ -185,51 +215,55 @@ impl<'a> Plan<'a> {
 fn spaces(
     job: &Job,
     earlier: Option<&Results>,
+    spreads: &SpreadPlan,
     warnings: &mut Vec<String>,
 ) -> Result<(Space, Option<Space>), String> {
-    let mut micro = Space::new(&MICRO_PARAMETERS, &job.micro);
-    let mut macro_model = job.macro_model.map(|parameters| Space::new(&MACRO_PARAMETERS, &parameters));
-    let no_quotes = job.market.index_options.is_empty();
+    let mut micro = Space::new("micro", &job.micro, job.search.method);
+    let mut macro_model = job.macro_model.as_ref().map(|spec| Space::new("macro", spec, job.search.method));
+    let has_quotes = !job.market.index_options.is_empty() || spreads.usable().next().is_some();
+    warnings.extend(job.history.iter().flat_map(|history| micro.use_history(history)));
     if let Some(earlier) = earlier {
-        warnings.extend(micro.carry_over("micro", &earlier.micro.parameters, no_quotes)?);
+        warnings.extend(micro.carry_over(&earlier.micro, has_quotes)?);
         if let Some((space, before)) = macro_model.as_mut().zip(earlier.macro_model.as_ref()) {
-            warnings.extend(space.carry_over("macro", &before.parameters, no_quotes)?);
+            warnings.extend(space.carry_over(before, has_quotes)?);
+            if !has_quotes {
+                space.hold();
+            }
         }
     }
-    if no_quotes && !micro.free.is_empty() {
-        return Err(format!(
-            "the micro model has free parameters ({}), but no index options to fit them to: add `market.index_options`, \
-             fix them with numbers, or hold an earlier run's with --from",
-            micro.free_names()
-        ));
+    if !has_quotes && !micro.free.is_empty() {
+        if earlier.is_none() && job.history.is_none() {
+            let unusable = spreads.by_reason(&job.market, |_| true);
+            return Err(format!(
+                "the micro model has free parameters ({}), but no index options or usable spread options to fit them to: \
+                 add `market.index_options`, `market.spread_options` or `market.history`, fix them with numbers, or \
+                 hold an earlier run's with --from{}",
+                micro.names(|_| true),
+                unusable.iter().flat_map(|line| ["\n  ", line]).collect::<String>()
+            ));
+        }
+        let origins = [(Source::History, "from history"), (Source::Start, "from the job's start values")];
+        let origins = origins.map(|(origin, words)| (micro.names(|free| free.origin == origin), words));
+        let origins: Vec<String> = origins
+            .iter()
+            .filter(|(names, _)| !names.is_empty())
+            .map(|(names, words)| format!("{names} {words}"))
+            .collect();
+        if !origins.is_empty() {
+            warnings.push(format!(
+                "there are no quotes to fit to, so the micro model takes {}",
+                origins.join(", and ")
+            ));
+        }
+        micro.hold();
     }
     for (model, space) in [("micro", Some(&micro)), ("macro", macro_model.as_ref())] {
         if let Some(space) = space.filter(|space| space.free.is_empty()) {
-            space
-                .dynamics(&[])
-                .check()
-                .map_err(|cause| format!("the {model} model's parameters: {cause}"))?;
+            let dynamics = space::dynamics(&space.parameters(&[]));
+            dynamics.check().map_err(|cause| format!("the {model} model's parameters: {cause}"))?;
         }
     }
     Ok((micro, macro_model))
-}
-
-/// The index options that enough paths reach for their vols to move smoothly with the parameters.
-fn within_reach(job: &Job, warnings: &mut Vec<String>) -> Result<Vec<IndexOption>, StudyError> {
-    let is_near = |option: &IndexOption| {
-        libm::log(option.moneyness).abs()
-            <= FURTHEST_SEARCHED * option.vol * job.market.years_to(option.expiry).sqrt()
-    };
-    let (near, far): (Vec<IndexOption>, _) = job.market.index_options.iter().copied().partition(is_near);
-    let cause = format!("over {FURTHEST_SEARCHED} deviations from the money, where too few paths go");
-    if near.is_empty() {
-        return Err(StudyError::Input(format!("every index option is {cause}; the search needs one nearer")));
-    }
-    let warning = |IndexOption { expiry, moneyness, .. }| {
-        format!("the search leaves out the index option of {expiry} at moneyness {moneyness}: it is {cause}")
-    };
-    warnings.extend(far.into_iter().map(warning));
-    Ok(near)
 }
 
 /// The last date that anything observes, and what observes it.
@@ -252,11 +286,20 @@ fn horizon(job: &Job) -> Result<Option<(Date, String)>, String> {
     Ok(needs.into_iter().max())
 }
 
-pub fn schedule(job: &Job, smiles: &[Smile], horizon: Date) -> Result<Schedule, CurveGap> {
+/// The smiles up to the first that expires on or after `horizon`.
+pub fn smiles_until<'c>(chain: &'c Chain, horizon: Date) -> &'c [Smile] {
+    let needed = chain.expiries().partition_point(|&expiry| expiry < horizon) + 1;
+    &chain.smiles()[..needed.min(chain.smiles().len())]
+}
+
+pub fn stepping(job: &Job, smiles: &[Smile]) -> Stepping {
     let default = Stepping::suited_to(smiles);
-    let stepping = Stepping {
+    Stepping {
         steps_per_day: job.numerics.steps_per_day.unwrap_or(default.steps_per_day),
         waiting_stride: job.numerics.waiting_stride.unwrap_or(default.waiting_stride),
-    };
-    Schedule::micro(&job.market, horizon, stepping)
+    }
+}
+
+pub fn schedule(job: &Job, chain: &Chain, horizon: Date) -> Result<Schedule, CurveGap> {
+    Schedule::micro(&job.market, horizon, stepping(job, smiles_until(chain, horizon)))
 }

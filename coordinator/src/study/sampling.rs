@@ -14,6 +14,13 @@ const INDEX_VOL_PATHS: u64 = 1 << 19;
 const MACRO_TARGET_PATHS: u64 = 1 << 21;
 /// With fewer, the wings of the smiles that the macro model is fitted to are noise.
 const FEWEST_MACRO_TARGET_PATHS: u64 = 1 << 17;
+/// Spread premiums are good to about a tenth of a tick with these.
+const SPREAD_PATHS: u64 = 1 << 16;
+/// The paper's spread premiums are only there to be compared with.
+const PAPER_SPREAD_PATHS: u64 = 1 << 13;
+/// A search prices spread options on one in so many of its paths. Each costs three times as much as
+/// the index's, and a tick is wide against their noise.
+const SEARCH_PATHS_PER_SPREAD_PATH: u64 = 4;
 const MOST_PRICING_PATHS: u64 = 1 << 24;
 /// The first round's paths where the job asks for a standard error.
 const FIRST_ROUND_PATHS: u64 = 1 << 18;
@@ -36,6 +43,7 @@ enum Purpose {
     Pricing,
     Risk,
     FitError,
+    Spreads,
 }
 
 impl Purpose {
@@ -43,7 +51,7 @@ impl Purpose {
     /// difference of prices.
     fn paths_per_particle(self) -> u32 {
         match self {
-            Self::IndexVols | Self::Pricing => 1,
+            Self::IndexVols | Self::Pricing | Self::Spreads => 1,
             Self::Search | Self::Anchor => 2,
             Self::VolShifts | Self::Risk | Self::FitError => 8,
         }
@@ -79,11 +87,20 @@ impl Blocks {
     }
 }
 
+/// The blocks of one evaluation, for each kind of quote.
+#[derive(Clone, Copy)]
+pub struct SearchBlocks {
+    pub index: Blocks,
+    pub spreads: Blocks,
+}
+
 pub struct Sampling {
-    /// ESCH only ranks points, so it takes a quarter of the local search's paths.
-    pub global_search: Blocks,
-    pub local_search: Blocks,
-    pub anchor: Blocks,
+    /// A quarter of the full search's paths, which is enough to rank points and to find the way.
+    pub coarse_search: SearchBlocks,
+    pub full_search: SearchBlocks,
+    pub anchor: SearchBlocks,
+    pub spreads: Blocks,
+    pub paper_spreads: Blocks,
     /// For the micro model's index vols.
     pub index_vols: Blocks,
     /// For the macro model's, which nothing is fitted to.
@@ -130,11 +147,23 @@ impl Sampling {
             .unwrap_or(MACRO_TARGET_PATHS.min(most_paths))
             .max(FEWEST_MACRO_TARGET_PATHS);
         let calibration_paths = numerics.calibration_paths.unwrap_or(CALIBRATION_PATHS);
-        let anchor = cut(Purpose::Anchor, calibration_paths, 1);
+        let search = |purpose: Purpose, paths: u64, times: u32| {
+            let blocks = |paths: u64| {
+                let one = cut(purpose, paths, 1);
+                Blocks { count: times * one.count, ..one }
+            };
+            SearchBlocks { index: blocks(paths), spreads: blocks(paths / SEARCH_PATHS_PER_SPREAD_PATH) }
+        };
         Self {
-            global_search: cut(Purpose::Search, calibration_paths / 4, 1),
-            local_search: cut(Purpose::Search, calibration_paths, 1),
-            anchor: Blocks { count: ANCHOR_BLOCKS * anchor.count, ..anchor },
+            coarse_search: search(Purpose::Search, calibration_paths / 4, 1),
+            full_search: search(Purpose::Search, calibration_paths, 1),
+            anchor: search(Purpose::Anchor, calibration_paths, ANCHOR_BLOCKS),
+            spreads: cut(
+                Purpose::Spreads,
+                numerics.spread_paths.unwrap_or(SPREAD_PATHS.min(own_vol_paths)),
+                FEWEST_BLOCKS,
+            ),
+            paper_spreads: cut(Purpose::Spreads, PAPER_SPREAD_PATHS, FEWEST_BLOCKS),
             index_vols: cut(
                 Purpose::IndexVols,
                 if job.macro_model.is_some() { target_paths } else { own_vol_paths },

@@ -80,18 +80,22 @@ fn by_reason(market: &Market, reasons: impl Iterator<Item = Option<Reason>>) -> 
         format!("{} {}{side}", market.code(option.contract), option.strike)
     };
     let line = |(reason, options): (Reason, Vec<&FuturesOption>)| {
-        let names = options.iter().take(NAMED).map(name).collect::<Vec<_>>().join(", ");
-        let more = options
-            .len()
-            .checked_sub(NAMED + 1)
-            .map_or(String::new(), |more| format!(" and {} more", more + 1));
+        let names = first_few(&options.iter().map(name).collect::<Vec<_>>());
         let left_out = if reason.is_miss() { "" } else { "left out: " };
         let hint = if reason == Reason::CalendarArbitrage {
             "; a larger micro.a lets later vols be lower"
         } else {
             ""
         };
-        format!("futures option {names}{more}: {left_out}{reason}{hint}")
+        format!("futures option {names}: {left_out}{reason}{hint}")
     };
     groups.into_iter().map(line).collect()
+}
+
+/// The first of `names`, and how many more there are.
+pub fn first_few(names: &[String]) -> String {
+    match names.split_at_checked(NAMED) {
+        Some((first, rest @ [_, ..])) => format!("{} and {} more", first.join(", "), rest.len()),
+        _ => names.join(", "),
+    }
 }

@@ -3,27 +3,29 @@
 use contango_quant::Date;
 use contango_quant::local_vol::{Bumped, CentralBump, Fit, Smile};
 use contango_quant::market::Market;
-use contango_quant::parameters::Dynamics;
+use contango_quant::parameters::CurveDynamics;
 use contango_quant::products::Trade;
 use contango_quant::simulation::{Block, BookMeans, Schedule, Vanilla};
+use contango_quant::spreads::SpreadOption;
 use serde::{Deserialize, Serialize};
 
 use crate::blob::BlobId;
 
 /// Raised whenever any task's encoding or outcome changes, by even one bit.
-pub const NUMERICS_VERSION: u32 = 1;
+pub const NUMERICS_VERSION: u32 = 2;
 
 /// Each [`BlobId`] field says what its blob decodes to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Task {
     /// Sleeps and echoes its label: it measures the dispatch without the mathematics.
     Probe { label: u64, millis: u32 },
-    /// One point of the search: local vol, leverage, simulation and the index options' implied vols.
+    /// One point of the search: local vol, leverage, simulation and the model's value of each quote.
     Objective {
         /// A [`Calibration`].
         calibration: BlobId,
-        dynamics: Dynamics,
-        blocks: Vec<Block>,
+        dynamics: CurveDynamics,
+        index_blocks: Vec<Block>,
+        spread_blocks: Vec<Block>,
     },
     /// A local vol.
     Fit {
@@ -55,6 +57,12 @@ pub enum Task {
     },
     /// One block's leverage, to look at.
     Leverage { run: Run, dates: Vec<Date> },
+    /// One block's prices of calendar spread options.
+    Spreads {
+        run: Run,
+        /// A `Vec<SpreadOption>`.
+        options: BlobId,
+    },
 }
 
 /// A block of paths under some models.
@@ -64,7 +72,7 @@ pub struct Run {
     pub schedule: BlobId,
     /// A `Vec<LocalVol>`, the base first.
     pub local_vols: BlobId,
-    pub dynamics: Dynamics,
+    pub dynamics: CurveDynamics,
     pub block: Block,
 }
 
@@ -72,9 +80,25 @@ pub struct Run {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Calibration {
     pub smiles: Vec<Smile>,
-    pub schedule: Schedule,
     /// Each option with its years to expiry.
-    pub options: Vec<(Vanilla, f64)>,
+    pub index: Option<Quoted<(Vanilla, f64)>>,
+    pub spreads: Option<Quoted<SpreadOption>>,
+}
+
+/// Options of one kind, with the schedule that they are priced on.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Quoted<T> {
+    pub schedule: Schedule,
+    pub options: Vec<T>,
+}
+
+/// A model's values of the options of a [`Calibration`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ModelQuotes {
+    /// Zero, the limit, where the paths give an option no time value.
+    pub index_vols: Vec<f64>,
+    /// Undiscounted.
+    pub spread_prices: Vec<f64>,
 }
 
 /// The vol to add to each target of each smile; an empty list stands for zeros.
@@ -94,8 +118,7 @@ pub enum Outcome {
     },
     /// The task is sound, but the model cannot be evaluated there, for this reason.
     Unevaluable(String),
-    /// Zero, the limit, where the paths give an option no time value.
-    Vols(Vec<f64>),
+    Objective(ModelQuotes),
     Fit(Fit),
     Bumped(Bumped),
     CentralBump(CentralBump),
@@ -108,11 +131,14 @@ pub enum Outcome {
         /// See `Simulation::capped_share`.
         capped_share: f64,
     },
+    /// Undiscounted, by option.
+    Spreads(Vec<f64>),
 }
 
 impl Task {
     /// Every value of [`Task::kind`].
-    pub const KINDS: &[&str] = &["probe", "objective", "fit", "bump", "vanillas", "price", "leverage"];
+    pub const KINDS: &[&str] =
+        &["probe", "objective", "fit", "bump", "vanillas", "price", "leverage", "spreads"];
 
     /// The name in logs and metric labels.
     pub fn kind(&self) -> &'static str {
@@ -124,6 +150,7 @@ impl Task {
             Self::Vanillas { .. } => "vanillas",
             Self::Price { .. } => "price",
             Self::Leverage { .. } => "leverage",
+            Self::Spreads { .. } => "spreads",
         }
     }
 
@@ -133,7 +160,9 @@ impl Task {
             Self::Probe { .. } => Vec::new(),
             Self::Objective { calibration: blob, .. } | Self::Fit { smiles: blob, .. } => vec![blob],
             Self::Bump { fit, shift, .. } => vec![fit, shift],
-            Self::Vanillas { run, options: blob } | Self::Price { run, book: blob, .. } => {
+            Self::Vanillas { run, options: blob }
+            | Self::Spreads { run, options: blob }
+            | Self::Price { run, book: blob, .. } => {
                 vec![run.schedule, run.local_vols, blob]
             }
             Self::Leverage { run, .. } => vec![run.schedule, run.local_vols],

@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::codec;
-use contango_protocol::task::{Book, Calibration, Outcome, Run, Shift, Task};
+use contango_protocol::task::{Book, Calibration, ModelQuotes, Outcome, Run, Shift, Task};
 use contango_quant::local_vol::{Fit, FitError, LocalVol, Smile};
-use contango_quant::parameters::Dynamics;
+use contango_quant::parameters::CurveDynamics;
 use contango_quant::simulation::{Block, Schedule, Simd, Simulation, SimulationError, Vanilla};
+use contango_quant::spreads::SpreadOption;
 use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 
@@ -78,8 +79,8 @@ impl Inputs<'_> {
                 std::thread::sleep(Duration::from_millis(millis.into()));
                 Ok(Outcome::Probe { label }.into())
             }
-            Task::Objective { calibration, dynamics, ref blocks } => {
-                self.objective(calibration, dynamics, blocks)
+            Task::Objective { calibration, dynamics, ref index_blocks, ref spread_blocks } => {
+                self.objective(calibration, dynamics, index_blocks, spread_blocks)
             }
             Task::Fit { smiles, a } => {
                 Ok(Outcome::Fit(Fit::new(a, &self.decode::<Vec<Smile>>(smiles)?)?).into())
@@ -97,6 +98,10 @@ impl Inputs<'_> {
             Task::Vanillas { run, options } => {
                 let options = self.decode::<Vec<Vanilla>>(options)?;
                 self.simulate(run, |simulation| simulation.vanillas(&options).map(Outcome::Vanillas))
+            }
+            Task::Spreads { run, options } => {
+                let options = self.decode::<Vec<SpreadOption>>(options)?;
+                self.simulate(run, |simulation| simulation.spreads(&options).map(Outcome::Spreads))
             }
             Task::Price { run, book, deltas } => {
                 let book = self.decode::<Book>(book)?;
@@ -129,32 +134,57 @@ impl Inputs<'_> {
     ) -> Result<Computed, Stop> {
         let schedule = self.decode::<Schedule>(run.schedule)?;
         let local_vols = self.decode::<Vec<LocalVol>>(run.local_vols)?;
-        let simulation = Simulation::new(&schedule, run.dynamics, &local_vols, run.block, *SIMD)?;
+        let simulation = Simulation::of_curve(&schedule, run.dynamics, &local_vols, run.block, *SIMD)?;
         Ok(Computed { outcome: read(&simulation)?, path_steps: simulation.path_steps() })
     }
 
-    fn objective(&self, id: BlobId, dynamics: Dynamics, blocks: &[Block]) -> Result<Computed, Stop> {
-        let calibration = self.decode::<Calibration>(id)?;
+    fn objective(
+        &self,
+        id: BlobId,
+        curve: CurveDynamics,
+        index_blocks: &[Block],
+        spread_blocks: &[Block],
+    ) -> Result<Computed, Stop> {
+        let (calibration, a) = (self.decode::<Calibration>(id)?, curve.dynamics.a);
         // The local vol depends on `a` alone, which many points of a search share.
-        let local_vol = self.cache.get_or_build(&codec::encode(&(id, dynamics.a)), || {
-            let local_vol = Fit::new(dynamics.a, &calibration.smiles)?.local_vol;
+        let local_vol = self.cache.get_or_build(&codec::encode(&(id, a)), || {
+            let local_vol = Fit::new(a, &calibration.smiles)?.local_vol;
             let bytes =
                 local_vol.slices().iter().map(|slice| size_of_val(slice) + 2 * size_of_val(&slice.nodes[..]));
             let bytes = bytes.sum();
             Ok::<_, Stop>(([local_vol], bytes))
         })?;
-        let options: Vec<Vanilla> = calibration.options.iter().map(|&(option, _)| option).collect();
-        let price_block = |&block: &Block| {
-            let simulation = Simulation::new(&calibration.schedule, dynamics, &*local_vol, block, *SIMD)?;
-            Ok((simulation.vanillas(&options)?.swap_remove(0), simulation.path_steps()))
+        let (mut quotes, mut path_steps) = (ModelQuotes::default(), 0);
+        let mut mean_prices = |schedule, blocks: &[Block], price: &Pricer| {
+            let price_block = |&block: &Block| {
+                let simulation = Simulation::of_curve(schedule, curve, &*local_vol, block, *SIMD)?;
+                Ok((price(&simulation)?, simulation.path_steps()))
+            };
+            let priced: Vec<Result<_, SimulationError>> = blocks.par_iter().map(price_block).collect();
+            let priced = priced.into_iter().collect::<Result<Vec<_>, _>>()?;
+            path_steps += priced.iter().map(|(_, steps)| steps).sum::<u64>();
+            let mean =
+                |i: usize| priced.iter().map(|(prices, _)| prices[i]).sum::<f64>() / priced.len() as f64;
+            Ok::<Vec<f64>, Stop>(
+                (0..priced.first().map_or(0, |(prices, _)| prices.len())).map(mean).collect(),
+            )
         };
-        let priced: Vec<Result<_, SimulationError>> = blocks.par_iter().map(price_block).collect();
-        let priced = priced.into_iter().collect::<Result<Vec<_>, _>>()?;
-        let vol = |(i, &(option, years)): (usize, &(Vanilla, f64))| {
-            let price = priced.iter().map(|(prices, _)| prices[i]).sum::<f64>() / priced.len() as f64;
-            option.implied_vol(years, price).unwrap_or(0.0)
-        };
-        let vols = calibration.options.iter().enumerate().map(vol).collect();
-        Ok(Computed { outcome: Outcome::Vols(vols), path_steps: priced.iter().map(|(_, steps)| steps).sum() })
+        if let Some(index) = &calibration.index {
+            let options: Vec<Vanilla> = index.options.iter().map(|&(option, _)| option).collect();
+            let prices =
+                mean_prices(&index.schedule, index_blocks, &|it| Ok(it.vanillas(&options)?.swap_remove(0)))?;
+            let vol = |(&(option, years), price): (&(Vanilla, f64), f64)| {
+                option.implied_vol(years, price).unwrap_or(0.0)
+            };
+            quotes.index_vols = index.options.iter().zip(prices).map(vol).collect();
+        }
+        if let Some(spreads) = &calibration.spreads {
+            quotes.spread_prices =
+                mean_prices(&spreads.schedule, spread_blocks, &|it| it.spreads(&spreads.options))?;
+        }
+        Ok(Computed { outcome: Outcome::Objective(quotes), path_steps })
     }
 }
+
+/// Prices some options on one block.
+type Pricer<'a> = dyn Fn(&Simulation) -> Result<Vec<f64>, SimulationError> + Sync + 'a;

@@ -65,10 +65,32 @@ impl Heading {
     }
 }
 
+/// Crude oil's calendar spread options: the months between the legs, then the codes of the
+/// physically settled product and of its financially settled twin.
+const SPREAD_PRODUCTS: [(i16, &str, &str); 5] =
+    [(1, "WA", "7A"), (2, "WB", "7B"), (3, "WC", "7C"), (6, "WM", "7M"), (12, "WZ", "7Z")];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SpreadSeries {
+    pub near: Contract,
+    pub far: Contract,
+    pub is_financial: bool,
+}
+
+impl SpreadSeries {
+    fn new(code: &str, near: Contract) -> Option<Self> {
+        let &(gap, _, financial) = SPREAD_PRODUCTS.iter().find(|it| it.1 == code || it.2 == code)?;
+        let months = i16::from(near.month()) - 1 + gap;
+        let far = Contract::new(near.year() + months / 12, (months % 12) as i8 + 1)?;
+        Some(Self { near, far, is_financial: code == financial })
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Section {
     Futures,
     Options(Contract, Right),
+    Spreads(SpreadSeries, Right),
     Other,
 }
 
@@ -81,12 +103,23 @@ impl Section {
         let options = |month: &str, right| {
             Code::parse(month, today).map_or(Self::Other, |it| Self::Options(it.contract, right))
         };
+        let spreads = |code: &str, month: &str, right| {
+            let series = Code::parse(month, today).and_then(|near| SpreadSeries::new(code, near.contract));
+            series.map_or(Self::Other, |series| Self::Spreads(series, right))
+        };
         let is_prose = |word: &&str| {
             word.bytes().filter(u8::is_ascii_alphabetic).count() > 1 && !["UNCH", "CAB", "NEW"].contains(word)
         };
         match words[..] {
             ["LO", month, .., "CALL" | "CALLS"] => Some(options(month, Right::Call)),
             ["LO", month, .., "PUT" | "PUTS"] => Some(options(month, Right::Put)),
+            // Among the grains, `WZ` is wheat.
+            [code, month, .., "CALL" | "CALLS"] if line.contains("SPREAD") => {
+                Some(spreads(code, month, Right::Call))
+            }
+            [code, month, .., "PUT" | "PUTS"] if line.contains("SPREAD") => {
+                Some(spreads(code, month, Right::Put))
+            }
             ["CL", .., last] if !last.starts_with("CALL") && !last.starts_with("PUT") => Some(Self::Futures),
             ["TOTAL", ..] => Some(Self::Other),
             // A row with a damaged cell must not pass for a title, which would end its section unnoticed.

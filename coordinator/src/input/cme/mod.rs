@@ -1,7 +1,9 @@
-//! CME's daily settlement report: the crude oil futures (CL) and their monthly options (LO).
+//! CME's daily settlement report: the crude oil futures (CL), their monthly options (LO) and their
+//! calendar spread options.
 
 mod layout;
 mod rate;
+mod spreads;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -11,8 +13,9 @@ use contango_quant::black::Right;
 use contango_quant::calendar::Calendar;
 use contango_quant::contract::{Contract, option_expiry};
 use contango_quant::market::{Future, FuturesOption, Quote};
+use contango_quant::spreads::SpreadQuote;
 
-use self::layout::{Heading, Section};
+use self::layout::{Heading, Section, SpreadSeries};
 pub use self::rate::implied_rate;
 use super::market::CRUDE_OIL;
 use super::problems::{Problems, quoted};
@@ -26,6 +29,15 @@ pub struct Report {
     pub date: Date,
     pub futures: Vec<Future>,
     pub options: Vec<FuturesOption>,
+    /// Empty unless they were asked for.
+    pub spreads: Vec<SpreadQuote>,
+}
+
+/// What is taken from a report. A fault among rows that are not taken is no error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Take {
+    Smiles,
+    SmilesAndSpreads,
 }
 
 /// A row's settlement prices, of the report's day and of the day before.
@@ -39,22 +51,23 @@ type OptionKey = (Contract, i32, Right);
 struct Rows {
     futures: BTreeMap<Contract, Settlements>,
     options: BTreeMap<OptionKey, Settlements>,
+    spreads: BTreeMap<(SpreadSeries, i32, Right), Settlements>,
 }
 
 /// Reads a report, and says what of it is not used.
-pub fn read(path: &Path) -> Result<(Report, Vec<String>), Failure> {
+pub fn read(path: &Path, take: Take) -> Result<(Report, Vec<String>), Failure> {
     let name = path.display().to_string();
     let bytes =
         text::read(path, limits::FILE_BYTES).map_err(|cause| Failure::Input(format!("{name}: {cause}")))?;
-    parse(&bytes, &name)
+    parse(&bytes, &name, take)
 }
 
-pub fn parse(bytes: &[u8], name: &str) -> Result<(Report, Vec<String>), Failure> {
+pub fn parse(bytes: &[u8], name: &str, take: Take) -> Result<(Report, Vec<String>), Failure> {
     let text: String =
         text::decode(bytes, None).text.chars().map(|c| if c == '\n' { c } else { text::plain(c) }).collect();
     let problems = Problems::default();
     let heading = Heading::find(&text).map_err(|cause| Failure::Input(format!("{name}: {cause}")))?;
-    let report = report(&heading, rows(&text, &heading, name, &problems), &problems);
+    let report = report(&heading, rows(&text, &heading, take, name, &problems), &problems);
     for (missing, what) in
         [(report.futures.is_empty(), "CL futures"), (report.options.is_empty(), "LO options")]
     {
@@ -66,13 +79,14 @@ pub fn parse(bytes: &[u8], name: &str) -> Result<(Report, Vec<String>), Failure>
     problems.finish(Some(report))
 }
 
-fn rows(text: &str, heading: &Heading, name: &str, problems: &Problems) -> Rows {
+fn rows(text: &str, heading: &Heading, take: Take, name: &str, problems: &Problems) -> Rows {
     let (mut rows, mut section) = (Rows::default(), Section::Other);
     for (line, number) in text.lines().zip(1..) {
         let complain = |cause: String| problems.at(name, number, format_args!(", line {number}: {cause}"));
         let Some(label) = line.split_whitespace().next() else { continue };
         if let Some(next) = Section::starting_at(line, heading.date) {
-            section = next;
+            let is_unwanted = matches!(next, Section::Spreads(..)) && take == Take::Smiles;
+            section = if is_unwanted { Section::Other } else { next };
             continue;
         }
         if section == Section::Other {
@@ -82,6 +96,9 @@ fn rows(text: &str, heading: &Heading, name: &str, problems: &Problems) -> Rows 
         let earlier = match (section, label.parse::<i32>(), Code::parse(label, heading.date)) {
             (Section::Options(contract, right), Ok(cents), _) => {
                 rows.options.insert((contract, cents, right), prices)
+            }
+            (Section::Spreads(series, right), Ok(cents), _) => {
+                rows.spreads.insert((series, cents, right), prices)
             }
             (Section::Futures, _, Some(code)) => rows.futures.insert(code.contract, prices),
             _ => {
@@ -97,7 +114,7 @@ fn rows(text: &str, heading: &Heading, name: &str, problems: &Problems) -> Rows 
         if section != Section::Futures && prices.0.iter().flatten().any(|&premium| premium < 0.0) {
             complain("the premium is negative".into());
         }
-        if rows.options.len() > limits::FUTURES_OPTIONS {
+        if rows.options.len() + rows.spreads.len() > limits::FUTURES_OPTIONS {
             complain(format!("there are more than the limit of {} quotes", limits::FUTURES_OPTIONS));
             return rows;
         }
@@ -148,5 +165,7 @@ fn report(heading: &Heading, rows: Rows, problems: &Problems) -> Report {
     }
     problems.warn_of("Rows without a settlement price are left out", unsettled);
     problems.warn_of("Options on futures without a settlement price are left out", orphans);
-    Report { date, futures: futures.into_values().collect(), options }
+    let spreads = rows.spreads.into_iter().map(|(key, prices)| (key, prices.0[usize::from(prior_day)]));
+    let spreads = spreads::quotes(spreads, &futures, problems);
+    Report { date, futures: futures.into_values().collect(), options, spreads }
 }

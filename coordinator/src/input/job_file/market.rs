@@ -6,8 +6,10 @@ use std::path::Path;
 use contango_quant::Date;
 use contango_quant::calendar::Calendar;
 use contango_quant::discount::Discount;
+use contango_quant::history::CurveHistory;
 use contango_quant::market::{Exercise, Market};
 use contango_quant::roll::RollRule;
+use contango_quant::spreads::SpreadQuote;
 use encoding_rs::Encoding;
 use jiff::ToSpan;
 use toml::{Table, Value};
@@ -15,10 +17,17 @@ use toml::{Table, Value};
 use super::keys::{Keys, as_number};
 use crate::input::limits;
 use crate::input::market::options::OptionSource;
-use crate::input::market::{Context, curves, futures, index_options, options, roll};
+use crate::input::market::{Context, curves, futures, history, index_options, options, roll, spread_options};
 use crate::input::problems::Problems;
 use crate::input::table::source::{Dialect, Source};
 use crate::input::table::{Field, Root};
+
+/// What the tables say.
+pub struct Tables {
+    pub market: Market,
+    pub spread_quotes: Vec<SpreadQuote>,
+    pub history: Option<CurveHistory>,
+}
 
 /// Reads the tables that the keys name, from paths relative to `folder`. `None` if anything is wrong.
 pub fn read(
@@ -27,7 +36,7 @@ pub fn read(
     today: Option<Date>,
     folder: &Path,
     problems: &Problems,
-) -> Option<Market> {
+) -> Option<Tables> {
     let errors = problems.count();
     keys.require(&["futures", "futures_options"]);
     match (keys.has("rate"), keys.has("discount")) {
@@ -61,6 +70,8 @@ pub fn read(
         named_after,
     });
     let index_quotes = table("index_options", index_options::FIELDS);
+    let (spreads, past) =
+        (table("spread_options", spread_options::FIELDS), table("history", roll::PRICE_FIELDS));
     let (holidays, discount) =
         (table("holidays", curves::HOLIDAY_FIELDS), table("discount", curves::DISCOUNT_FIELDS));
     let holdings = source(index, "holdings", roll::HOLDING_FIELDS, folder, shared);
@@ -83,6 +94,9 @@ pub fn read(
     let futures = curve.and_then(|source| futures::read(&source, &context));
     let futures_options = chain.map(|chain| options::read(&chain, futures.as_deref(), &context));
     let index_options = index_quotes.and_then(|source| index_options::read(&source, index_level, &context));
+    let spread_quotes = spreads.map(|source| spread_options::read(&source, futures.as_deref(), &context));
+    let history =
+        past.and_then(|source| history::estimate(&roll::past_prices(&source, &context)?, &source, &context));
     let discount = discount.and_then(|source| curves::discount(&source, &context));
     rule.overrides = holdings.and_then(|source| roll::holdings(&source, &context)).unwrap_or_default();
 
@@ -103,7 +117,11 @@ pub fn read(
         index_level,
         roll: rule,
     };
-    (problems.count() == errors).then_some(market)
+    (problems.count() == errors).then_some(Tables {
+        market,
+        spread_quotes: spread_quotes.unwrap_or_default(),
+        history,
+    })
 }
 
 /// Warns of tables that end before the last close to be simulated.

@@ -30,25 +30,26 @@ fn read(mut keys: Keys, folder: &Path, problems: &Problems) -> Option<Job> {
     let (title, note) = (keys.text("title"), keys.text("note"));
     let seed = keys.count("seed", 0..=i64::MAX as u64).unwrap_or(1);
     let has_macro = keys.has("macro");
-    let micro = settings::model(keys.section("micro"), MICRO_PARAMETERS);
+    let micro = settings::model(keys.section("micro"), &MICRO_PARAMETERS);
     let macro_keys = keys.section("macro");
-    let macro_model = if has_macro { settings::model(macro_keys, MACRO_PARAMETERS) } else { None };
+    let macro_model = if has_macro { settings::model(macro_keys, &MACRO_PARAMETERS) } else { None };
     let numerics = settings::numerics(keys.section("numerics"));
     let search = settings::search(keys.section("search"));
     let risk = settings::risk(keys.section("risk"), has_macro);
 
     let (mut market_keys, mut index) = (keys.section("market"), keys.section("index"));
     let lot_size = index.positive("lot_size").unwrap_or(1000.0);
-    let market = market::read(&mut market_keys, &mut index, today, folder, problems);
-    let (products, last_observed) = products::read(&mut keys, market.as_ref(), problems);
-    let market = market?;
+    let tables = market::read(&mut market_keys, &mut index, today, folder, problems);
+    let (products, last_observed) = products::read(&mut keys, tables.as_ref().map(|it| &it.market), problems);
+    let market::Tables { market, spread_quotes, history } = tables?;
     let last_quoted = market.index_options.last().map(|option| option.expiry);
     if let Some(expiry) = last_quoted
         && let Err(gap) = market.check_index_until(expiry)
     {
         market_keys.complain("futures", format_args!("{gap}; the index options run until {expiry}"));
     }
-    if let Some(horizon) = last_observed.max(last_quoted) {
+    let last_spread = spread_quotes.last().map(|quote| quote.option.expiry);
+    if let Some(horizon) = last_observed.max(last_quoted).max(last_spread) {
         market::warn_of_short_tables(&market, horizon, problems);
     }
     let (micro, warnings) = (micro?, Vec::new());
@@ -57,6 +58,8 @@ fn read(mut keys: Keys, folder: &Path, problems: &Problems) -> Option<Job> {
         note,
         seed,
         market,
+        spread_quotes,
+        history,
         lot_size,
         micro,
         macro_model,

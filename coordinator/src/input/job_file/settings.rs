@@ -6,24 +6,32 @@ use toml::Value;
 
 use super::keys::{Keys, as_number};
 use crate::input::limits;
-use crate::job::{Numerics, Parameter, Risk, SearchBudget, VegaBump};
+use crate::job::{ModelSpec, Numerics, OPTIONAL_PARAMETER, Parameter, Risk, SearchSettings, VegaBump};
 
 /// Fewer paths or particles than this give no standard error and no leverage worth the name.
 const FEWEST_PATHS: u64 = 100;
 
-pub fn model<const N: usize>(mut keys: Keys, names: [&'static str; N]) -> Option<[Parameter; N]> {
-    keys.require(&names);
-    let parameters = names.map(|name| parameter(&mut keys, name));
+pub fn model(mut keys: Keys, names: &[&'static str]) -> Option<ModelSpec> {
+    let (mut spec, mut complete) = (ModelSpec::new(), true);
+    for &name in names {
+        if name != OPTIONAL_PARAMETER {
+            keys.require(&[name]);
+        }
+        let expected = name != OPTIONAL_PARAMETER || keys.has(name);
+        match parameter(&mut keys, name) {
+            Some(parameter) => spec.push((name, parameter)),
+            None => complete &= !expected,
+        }
+    }
     let starts_at_zero = |wanted: &str| {
-        names.iter().zip(parameters).any(|(&name, parameter)| {
-            name == wanted
-                && matches!(parameter, Some(Parameter::Fixed(0.0) | Parameter::Free { start: 0.0, .. }))
+        spec.iter().any(|&(name, parameter)| {
+            name == wanted && matches!(parameter, Parameter::Fixed(0.0) | Parameter::Free { start: 0.0, .. })
         })
     };
     if starts_at_zero("theta") && starts_at_zero("v0") {
         keys.complain("v0", "theta and v0 cannot both be 0, as the variance would never leave zero");
     }
-    parameters.into_iter().collect::<Option<Vec<_>>>()?.try_into().ok()
+    complete.then_some(spec)
 }
 
 /// The values that a model parameter can take.
@@ -60,6 +68,7 @@ pub fn numerics(mut keys: Keys) -> Numerics {
         calibration_paths: keys.count("calibration_paths", paths.clone()),
         pricing_paths: keys.count("pricing_paths", paths.clone()),
         risk_paths: keys.count("risk_paths", paths.clone()),
+        spread_paths: keys.count("spread_paths", paths.clone()),
         particles: keys.count("particles", FEWEST_PATHS..=limits::PARTICLES),
         steps_per_day: keys.count("steps_per_day", 1..=limits::STEPS_PER_DAY),
         waiting_stride: keys.count("waiting_stride", 1..=limits::WAITING_STRIDE),
@@ -84,11 +93,15 @@ pub fn numerics(mut keys: Keys) -> Numerics {
     numerics
 }
 
-pub fn search(mut keys: Keys) -> SearchBudget {
-    SearchBudget {
+pub fn search(mut keys: Keys) -> SearchSettings {
+    SearchSettings {
+        method: keys.choice("method").unwrap_or_default(),
         global_evaluations: keys.count("global_evaluations", 0..=limits::EVALUATIONS),
         local_evaluations: keys.count("local_evaluations", 0..=limits::EVALUATIONS),
         starts: keys.count("starts", 1..=limits::STARTS),
+        vol_tolerance: keys.number("vol_tolerance", 0.00001..=0.1),
+        spread_tolerance: keys.number("spread_tolerance", 0.01..=10_000.0),
+        spread_expiries: keys.count("spread_expiries", 1..=limits::SPREAD_OPTIONS as u64),
     }
 }
 

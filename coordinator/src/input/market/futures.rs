@@ -37,7 +37,8 @@ pub fn read(source: &Source, context: &Context) -> Option<Vec<Future>> {
         problems.warn("The curve's cash price is no future and is left out.");
     }
     let (prices, expiries) = (table.amounts("price"), table.dates("expiry"));
-    let contracts = table.contracts(context.root, |row| expiries[row].value().unwrap_or(context.today));
+    let contracts =
+        table.contracts("contract", context.root, |row| expiries[row].value().unwrap_or(context.today));
     let (mut rows, mut unpriced, mut moved) = (Vec::new(), Vec::new(), Vec::new());
     for row in table.rows() {
         let Some(contract) = table.need(row, "contract", &contracts) else { continue };

@@ -2,11 +2,13 @@
 
 pub mod curves;
 pub mod futures;
+pub mod history;
 pub mod index_options;
 pub mod option_files;
 pub mod options;
 pub mod quotes;
 pub mod roll;
+pub mod spread_options;
 
 use contango_quant::Date;
 use contango_quant::black::Right;
@@ -34,6 +36,11 @@ const VOL_NAMES: &[&str] = &[
     "vol impliedvol impliedvolatility iv ivol implvol impvol volatility blackvol",
     "midvol midiv ivolmid sigma",
 ];
+
+const RIGHT_NAMES: &[&str] =
+    &["callput putcall cp pc optiontype optputcall cpflag", "type", "right option side"];
+const PREMIUM_NAMES: &[&str] =
+    &[SETTLEMENT_NAMES, "optionprice price", "mid midprice", "close", "last lastprice pxlast"];
 
 /// What reading any of the tables needs.
 pub struct Context<'a> {

@@ -8,8 +8,8 @@ use contango_quant::market::{Future, FuturesOption, Quote};
 use super::option_files::{self, NamedAfter};
 use super::quotes::{self, Quoted, QuotedAs};
 use super::{
-    CONTRACT_NAMES, Context, EXPIRY_NAMES, SETTLEMENT_NAMES, STRIKE_NAMES, VOL_NAMES, beyond_horizon,
-    right_name,
+    CONTRACT_NAMES, Context, EXPIRY_NAMES, PREMIUM_NAMES, RIGHT_NAMES, STRIKE_NAMES, VOL_NAMES,
+    beyond_horizon, right_name,
 };
 use crate::input::limits;
 use crate::input::table::source::Source;
@@ -20,14 +20,8 @@ pub const FIELDS: [Field; 8] = [
     Field::required("strike", STRIKE_NAMES),
     Field::optional("expiry", &["optionexpiry optionexpiration optexpiredt", EXPIRY_NAMES]),
     Field::optional("vol", VOL_NAMES),
-    Field::optional(
-        "type",
-        &["callput putcall cp pc optiontype optputcall cpflag", "type", "right option side"],
-    ),
-    Field::optional(
-        "premium",
-        &[SETTLEMENT_NAMES, "optionprice price", "mid midprice", "close", "last lastprice pxlast"],
-    ),
+    Field::optional("type", RIGHT_NAMES),
+    Field::optional("premium", PREMIUM_NAMES),
     Field::optional("bid", &["bidprice pxbid"]),
     Field::optional("ask", &["askprice pxask offer"]),
 ];
@@ -109,7 +103,8 @@ fn rows(
     notes: &mut Notes,
 ) -> Vec<(Key, Quote, usize)> {
     let (strikes, expiries) = (table.amounts("strike"), table.dates("expiry"));
-    let contracts = table.contracts(context.root, |row| expiries[row].value().unwrap_or(context.today));
+    let contracts =
+        table.contracts("contract", context.root, |row| expiries[row].value().unwrap_or(context.today));
     let mut rows = Vec::new();
     // A fault of a whole smile is reported at its first row.
     let mut reported = std::collections::BTreeSet::new();
@@ -189,7 +184,7 @@ fn one_vol_a_strike(
     quotes.into_iter().map(option).collect()
 }
 
-fn find(curve: &[Future], contract: Contract) -> Option<&Future> {
+pub(super) fn find(curve: &[Future], contract: Contract) -> Option<&Future> {
     curve.binary_search_by_key(&contract, |future| future.contract).ok().map(|position| &curve[position])
 }
 

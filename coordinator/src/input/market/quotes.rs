@@ -51,11 +51,7 @@ pub fn read(table: &Table, wanted: &OptionSource, context: &Context) -> Option<Q
     let amounts = |used: bool, field: &str| if used { table.amounts(field) } else { blank() };
     let (premiums, bids, asks) =
         (amounts(by_premium, "premium"), amounts(by_spread, "bid"), amounts(by_spread, "ask"));
-    let rights = table.entries("type", |_, text| match text.to_ascii_lowercase().as_str() {
-        "c" | "call" | "calls" => Ok(Right::Call),
-        "p" | "put" | "puts" => Ok(Right::Put),
-        _ => Err("is neither call nor put".into()),
-    });
+    let rights = rights(table);
     let quote = |row: usize| {
         let refuse = |field: &str, cause: String| {
             table.complain(row, field, cause);
@@ -93,4 +89,13 @@ pub fn read(table: &Table, wanted: &OptionSource, context: &Context) -> Option<Q
         }
     };
     Some(table.rows().map(|row| (rights[row].value(), quote(row))).collect())
+}
+
+/// The `type` column.
+pub fn rights(table: &Table) -> Vec<Entry<Right>> {
+    table.entries("type", |_, text| match text.to_ascii_lowercase().as_str() {
+        "c" | "call" | "calls" => Ok(Right::Call),
+        "p" | "put" | "puts" => Ok(Right::Put),
+        _ => Err("is neither call nor put".into()),
+    })
 }

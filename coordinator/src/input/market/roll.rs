@@ -1,9 +1,10 @@
 //! The roll's month table and dated holdings, and a history of prices to roll through.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use contango_quant::Date;
 use contango_quant::contract::{Contract, MONTH_CODES};
+use contango_quant::replay::Settlements;
 use contango_quant::roll::Holding;
 
 use super::{CONTRACT_NAMES, Context, futures};
@@ -15,7 +16,7 @@ use crate::input::table::{Entry, Field, Table};
 const DATE: Field = Field::required("date", &["tradedate settlementdate businessdate asof asofdate day"]);
 const CONTRACT: Field = Field::required("contract", CONTRACT_NAMES);
 pub const HOLDING_FIELDS: &[Field] = &[DATE, CONTRACT, Field::required("share", &["weight fraction"])];
-const PRICE_FIELDS: &[Field] = &[DATE, CONTRACT, futures::PRICE];
+pub const PRICE_FIELDS: &[Field] = &[DATE, CONTRACT, futures::PRICE];
 
 /// Twelve delivery months, as letters (`GJJMMQQZZZZG`) or as a list of letters, names or numbers.
 pub fn months(text: &str) -> Result<[i8; 12], String> {
@@ -45,7 +46,7 @@ pub fn holdings(source: &Source, context: &Context) -> Option<BTreeMap<Date, Vec
     let errors = context.problems.count();
     let table = Table::open(source, HOLDING_FIELDS, context.problems)?;
     let shares = table.fractions("share");
-    let rows = dated(&table, "share", &shares, context);
+    let rows = dated(&table, "share", &shares, context, &mut BTreeSet::new());
     for &((day, _), share, row) in &rows {
         if !context.calendar.is_business_day(day) {
             table.complain(row, "date", format_args!("{day} is no business day, so it has no close"));
@@ -72,11 +73,17 @@ pub fn holdings(source: &Source, context: &Context) -> Option<BTreeMap<Date, Vec
     Some(holdings)
 }
 
-/// Settlement prices by date and contract. A blank price is a gap, which matters only if it is held.
-pub fn history(source: &Source, context: &Context) -> Option<BTreeMap<(Date, Contract), f64>> {
+/// Settlement prices by date and contract, and where the table has a blank in place of one.
+pub struct PastPrices {
+    pub settlements: Settlements,
+    pub blanks: BTreeSet<(Date, Contract)>,
+}
+
+pub fn past_prices(source: &Source, context: &Context) -> Option<PastPrices> {
     let table = Table::open(source, PRICE_FIELDS, context.problems)?;
-    let rows = dated(&table, "price", &table.amounts("price"), context);
-    Some(rows.into_iter().map(|(key, price, _)| (key, price)).collect())
+    let mut blanks = BTreeSet::new();
+    let rows = dated(&table, "price", &table.amounts("price"), context, &mut blanks);
+    Some(PastPrices { settlements: rows.into_iter().map(|(key, price, _)| (key, price)).collect(), blanks })
 }
 
 fn dated(
@@ -84,11 +91,14 @@ fn dated(
     field: &str,
     values: &[Entry<f64>],
     context: &Context,
+    blanks: &mut BTreeSet<(Date, Contract)>,
 ) -> Vec<((Date, Contract), f64, usize)> {
     let dates = table.dates("date");
-    let contracts = table.contracts(context.root, |row| dates[row].value().unwrap_or(context.today));
+    let contracts =
+        table.contracts("contract", context.root, |row| dates[row].value().unwrap_or(context.today));
     let rows = table.rows().filter_map(|row| {
         let key = table.need(row, "date", &dates).zip(table.need(row, "contract", &contracts))?;
+        blanks.extend((values[row] == Entry::Blank).then_some(key));
         Some((key, values[row].value()?, row))
     });
     table.unique(rows.collect(), field, |&(day, contract)| format!("{} on {day}", context.code(contract)))

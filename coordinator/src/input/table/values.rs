@@ -161,9 +161,9 @@ impl Table<'_> {
         })
     }
 
-    /// The `contract` column. `near` gives a date close to each row's delivery, for short years.
-    pub fn contracts(&self, root: &Root, near: impl Fn(usize) -> Date) -> Vec<Entry<Contract>> {
-        self.entries("contract", |row, text| {
+    /// A column of contracts. `near` gives a date close to each row's delivery, for short years.
+    pub fn contracts(&self, field: &str, root: &Root, near: impl Fn(usize) -> Date) -> Vec<Entry<Contract>> {
+        self.entries(field, |row, text| {
             let code = Code::parse(text, near(row)).ok_or("is not a contract code such as CLH20 or MAR20")?;
             match code.root.map(|own| (root.get_or_init(|| own.clone()), own)) {
                 Some((root, own)) if *root != own => {

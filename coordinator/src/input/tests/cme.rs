@@ -5,7 +5,7 @@ use contango_quant::black::Right;
 use contango_quant::market::Quote;
 use jiff::civil::date;
 
-use crate::input::cme::{Report, implied_rate, parse};
+use crate::input::cme::{Report, Take, implied_rate, parse};
 
 const HEADER: &str = "\
 MTH/                 ---- DAILY ---                        PT                     -------  PRIOR  DAY  -------
@@ -56,7 +56,7 @@ fn quotes(report: &Report) -> Vec<String> {
 
 #[test]
 fn takes_crude_oil_and_nothing_that_resembles_it() {
-    let (report, notes) = parse(sample().as_bytes(), "report").unwrap();
+    let (report, notes) = parse(sample().as_bytes(), "report", Take::SmilesAndSpreads).unwrap();
     assert_eq!(report.date, date(2020, 3, 2));
     let futures: Vec<_> = report.futures.iter().map(|it| (it.last_trade, it.price)).collect();
     assert_eq!(futures, [(date(2020, 5, 19), 47.1), (date(2020, 6, 22), 47.25)]);
@@ -64,7 +64,13 @@ fn takes_crude_oil_and_nothing_that_resembles_it() {
     assert_eq!(report.options[0].expiry, date(2020, 6, 17));
     assert_eq!(notes, ["Rows without a settlement price are left out: CLN20 48 call."]);
     assert_eq!(
-        parse(format!("\u{feff}{}", sample().replace('\n', "\r\n")).as_bytes(), "report").unwrap().0,
+        parse(
+            format!("\u{feff}{}", sample().replace('\n', "\r\n")).as_bytes(),
+            "report",
+            Take::SmilesAndSpreads
+        )
+        .unwrap()
+        .0,
         report
     );
 }
@@ -72,7 +78,7 @@ fn takes_crude_oil_and_nothing_that_resembles_it() {
 #[test]
 fn a_preliminary_report_gives_the_prior_day_unmixed() {
     let text = sample().replace("FINAL PRE-CLEARING", "PRELIMINARY").replace("47.25", " ----");
-    let (report, notes) = parse(text.as_bytes(), "report").unwrap();
+    let (report, notes) = parse(text.as_bytes(), "report", Take::SmilesAndSpreads).unwrap();
     assert_eq!((report.date, report.futures[0].price), (date(2020, 2, 28), 45.1));
     assert_eq!(quotes(&report), ["N20 47.5 Call 3.15", "N20 48 Call 2.95", "N20 100 Call 0.02"]);
     assert!(notes[0].contains("the prior day's, of 2020-02-28"));
@@ -90,7 +96,7 @@ fn damaged_reports_are_refused_by_line() {
         (sample.replace("LO ", "ON "), "no settlement prices of LO options"),
         ("contract,price\n".into(), "is no CME settlement report"),
     ] {
-        let message = parse(text.as_bytes(), "report").unwrap_err().to_string();
+        let message = parse(text.as_bytes(), "report", Take::SmilesAndSpreads).unwrap_err().to_string();
         assert!(message.contains(words), "{message}");
     }
 }
@@ -107,9 +113,57 @@ fn parity_gives_back_the_rate_of_rounded_american_premiums() {
                 body += &row(&cents.to_string(), &format!("{premium:.2}"), "");
             }
         }
-        let (implied, _) =
-            implied_rate(&parse(framed("FINAL", &body).as_bytes(), "report").unwrap().0).unwrap();
+        let (implied, _) = implied_rate(
+            &parse(framed("FINAL", &body).as_bytes(), "report", Take::SmilesAndSpreads).unwrap().0,
+        )
+        .unwrap();
         assert!((implied - rate).abs() < 5e-4, "{implied} for {rate}");
     }
-    assert_eq!(implied_rate(&parse(sample().as_bytes(), "report").unwrap().0), None);
+    assert_eq!(implied_rate(&parse(sample().as_bytes(), "report", Take::SmilesAndSpreads).unwrap().0), None);
+}
+
+#[test]
+fn spread_options_are_taken_on_request_with_either_settlement() {
+    let spreads = [
+        "WA JUN20 WTI Calendar Spread Option - 1 Month CALL\n",
+        &row("-25", ".21", ".20"),
+        &row("0", "----", ".10"),
+        "7A JUN20 Crude Oil Financial Calendar Spread Option - 1 Mon CALL\n",
+        &row("-25", ".22", ".20"),
+        &row("0", ".09", ".10"),
+        "WM JUN20 WTI Calendar Spread Option - 6 Month PUT\n",
+        &row("-100", ".70", ".80"),
+        "WZ JUN20 Wheat Options PUT\n",
+        &row("5000", "1.00", "1.00"),
+        "FA JUN20 NY Harbor ULSD Calendar Spread Option - 1 Month PUT\n",
+        &row("100", ".0100", ".0100"),
+        "CL1 WTI",
+    ];
+    let text = sample().replace("CL1 WTI", &spreads.concat());
+    let (report, notes) = parse(text.as_bytes(), "report", Take::SmilesAndSpreads).unwrap();
+    let read = report.spreads.iter().map(|it| {
+        let option = it.option;
+        format!(
+            "{}-{} {} {} {:?} {}",
+            option.near, option.far, option.expiry, option.strike, option.right, it.premium
+        )
+    });
+    assert_eq!(
+        read.collect::<Vec<_>>(),
+        ["M20-N20 2020-05-18 -0.25 Call 0.21", "M20-N20 2020-05-18 0 Call 0.09"]
+    );
+    let notes = notes.join(" ");
+    assert!(
+        notes.contains("left out: CLM20-CLZ20 -1 put")
+            && notes.contains("physical one's: CLM20-CLN20 -0.25 call")
+    );
+
+    let damaged = text.replace("   .21", "   .2x");
+    assert!(
+        parse(damaged.as_bytes(), "report", Take::SmilesAndSpreads)
+            .unwrap_err()
+            .to_string()
+            .contains("line 8")
+    );
+    assert!(parse(damaged.as_bytes(), "report", Take::Smiles).unwrap().0.spreads.is_empty());
 }

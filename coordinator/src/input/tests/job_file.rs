@@ -3,7 +3,7 @@
 use contango_quant::products::Terms;
 
 use super::Case;
-use crate::job::{Numerics, Parameter, SearchBudget, VegaBump};
+use crate::job::{Numerics, Parameter, SearchSettings, VegaBump};
 
 #[test]
 fn defaults() {
@@ -29,6 +29,7 @@ fn set_reaches_every_key() {
         .set("products.0.notional=-5")
         .job();
     let numerics = Numerics {
+        spread_paths: None,
         calibration_paths: Some(1000),
         pricing_paths: None,
         risk_paths: None,
@@ -42,9 +43,17 @@ fn set_reaches_every_key() {
     assert_eq!(job.numerics, numerics);
     assert_eq!(
         job.search,
-        SearchBudget { global_evaluations: Some(8), local_evaluations: Some(9), starts: Some(10) }
+        SearchSettings {
+            global_evaluations: Some(8),
+            local_evaluations: Some(9),
+            starts: Some(10),
+            ..Default::default()
+        }
     );
-    assert_eq!(job.micro[..2], [Parameter::Fixed(1.0), Parameter::Free { start: 0.5, min: 0.0, max: 2.0 }]);
+    assert_eq!(
+        job.micro[..2],
+        [("a", Parameter::Fixed(1.0)), ("beta", Parameter::Free { start: 0.5, min: 0.0, max: 2.0 })]
+    );
     assert_eq!((job.risk.vega_bump, job.title.as_deref()), (VegaBump::Paper, Some("A = B")));
     assert!(matches!(&job.products[3].trade.terms, Terms::Athena(terms) if terms.coupon == 0.03));
     assert_eq!(job.products[0].notional, Some(-5.0));

@@ -2,6 +2,7 @@
 
 mod arbitrage;
 mod cme;
+mod curve_quotes;
 mod forms;
 mod job_file;
 mod limits;

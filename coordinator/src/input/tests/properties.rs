@@ -103,7 +103,7 @@ proptest! {
 
     #[test]
     fn arbitrary_bytes(bytes in prop::collection::vec(any::<u8>(), 0..300)) {
-        prop_assert!(cme::parse(&bytes, "report").is_err());
+        prop_assert!(cme::parse(&bytes, "report", cme::Take::SmilesAndSpreads).is_err());
         small_case().file("futures.csv", bytes).is_refused(&["futures.csv"]);
     }
 }
@@ -113,7 +113,7 @@ proptest! {
 
     #[test]
     fn damaged_reports(edits in edits()) {
-        if let Ok((report, _)) = cme::parse(&damage(super::cme::sample(), edits), "report") {
+        if let Ok((report, _)) = cme::parse(&damage(super::cme::sample(), edits), "report", cme::Take::SmilesAndSpreads) {
             prop_assert!(report.options.iter().all(|option| report.futures.iter().any(|it| it.contract == option.contract)));
             prop_assert_eq!(cme::implied_rate(&report), None);
         }

@@ -69,25 +69,45 @@ pub fn fits(results: &Results) -> Option<Table> {
 }
 
 pub fn parameters(model: Model, fit: &ModelFit) -> Table {
-    let note = match &fit.search {
+    let mut note = match &fit.search {
         Some(search) => format!(
             "{} took {} and ended at a loss of {} bp.",
             model.pick("The search", "The pure Heston fit"),
             format::count(search.evaluations, "evaluation"),
             format::fixed(BP * search.loss, 1)
         ),
-        None => "Taken as given, with no search.".into(),
+        None if fit.sources.is_empty() => "Taken as given, with no search.".into(),
+        None => "There was no search.".into(),
     };
-    let names = model.parameters();
+    if fit.search.is_some() && fit.sources.values().any(|source| source.is_kept()) {
+        note += " A value is kept where the quotes give it no reason to move.";
+    }
+    if let Some(history) = &fit.history {
+        note += &format!(" History is from {} to {}.", history.first, history.last);
+    }
+    let names = &model.parameters(fit);
     let searched = |name: &str| fit.identification.iter().find(|row| row.name == name);
     let range = |row: &Identification| format!("{} to {}", format::plain(row.min), format::plain(row.max));
-    let fixed = || (!fit.identification.is_empty()).then(|| Cell::text("fixed"));
+    let status = |name: &&str| {
+        let kept = fit
+            .sources
+            .get(*name)
+            .filter(|it| it.is_kept())
+            .map(|&it| format!("kept from {}", format::source(it)));
+        match (searched(name).map(status), kept) {
+            (Some(cell), Some(kept)) => Some(Cell { text: format!("{}, {kept}", cell.text), ..cell }),
+            (cell, kept) => cell.or(kept.map(Cell::text)).or_else(|| {
+                (!fit.identification.is_empty() || !fit.sources.is_empty()).then(|| Cell::text("fixed"))
+            }),
+        }
+    };
     Table::new(format!("{} model", model.title()), note)
         .words("parameter", names, |name| Some(Cell::text(name)))
         .figures("value", names, |&name| Some(Cell::number(*fit.parameters.get(name)?, 4)))
         .figures("uncertainty", names, |name| Some(Cell::number(searched(name)?.uncertainty, 4)))
+        .estimates("history", names, 4, |&name| fit.history.as_ref()?.parameters.get(name).copied())
         .words("range", names, |name| Some(Cell::text(range(searched(name)?))))
-        .words("status", names, |name| searched(name).map(status).or_else(fixed))
+        .words("status", names, status)
 }
 
 /// Whether the quotes pin a parameter down, and whether it sits on a bound.

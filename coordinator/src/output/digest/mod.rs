@@ -2,6 +2,7 @@
 
 pub mod calibration;
 pub mod ladders;
+pub mod spreads;
 pub mod trades;
 
 use super::format;
@@ -25,9 +26,10 @@ impl Model {
         self.pick("Micro", "Macro")
     }
 
-    /// The parameters' names, in the job file's order.
-    pub fn parameters(self) -> &'static [&'static str] {
-        self.pick(&MICRO_PARAMETERS[..], &MACRO_PARAMETERS[..])
+    /// The names of the parameters that `fit` has, in the job file's order.
+    pub fn parameters(self, fit: &ModelFit) -> Vec<&'static str> {
+        let names = self.pick(&MICRO_PARAMETERS[..], &MACRO_PARAMETERS[..]);
+        names.iter().copied().filter(|&name| fit.parameters.contains_key(name)).collect()
     }
 
     pub fn of_product(self, product: &ProductResult) -> Option<&Valuation> {
@@ -58,6 +60,9 @@ pub fn models(results: &Results) -> impl Iterator<Item = (Model, &ModelFit)> {
 /// The date, the index level and the number of paths.
 pub fn setting(results: &Results) -> String {
     let mut text = format!("Valued on {}", results.valuation_date);
+    if results.pricing_paths.is_none() && !results.micro.spread_fit.is_empty() {
+        text += ". ± is the 95% interval";
+    }
     if let Some(paths) = results.pricing_paths {
         let (level, paths) = (format::plain(results.index_level), format::fixed(paths as f64, 0));
         text += &format!(", index at {level}, {paths} paths. ± is the 95% interval");

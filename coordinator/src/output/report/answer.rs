@@ -4,6 +4,7 @@ use super::page::{Block, Headline, Section};
 use super::{MAX_ROWS, OPEN_ROWS};
 use crate::output::digest::calibration::Errors;
 use crate::output::digest::ladders::Ladder;
+use crate::output::digest::spreads::PremiumErrors;
 use crate::output::digest::trades;
 use crate::output::format;
 use crate::output::table::Table;
@@ -36,9 +37,14 @@ pub fn headlines(results: &Results, tick: f64) -> Vec<Headline> {
     let quotes = &results.micro.futures_fit;
     let futures = within_a_tick(results, tick).or_else(|| fit("Futures smiles", Errors::of_futures(quotes)));
     let index = fit("Index smiles", Errors::of_index(&results.micro.index_fit));
+    let spreads = PremiumErrors::of_model(&results.micro.spread_fit).map(|errors| Headline {
+        label: "Spread options",
+        figure: format!("{} ticks", format::fixed(errors.mean / tick, 1)),
+        detail: format!("mean error of {}", format::count(errors.quotes, "premium")),
+    });
     let detail = if results.warnings.is_empty() { "" } else { "to read before using the figures" }.into();
     let warnings = Headline { label: "Warnings", figure: format::whole(results.warnings.len()), detail };
-    [book, gap, futures, index, Some(warnings)].into_iter().flatten().collect()
+    [book, gap, futures, index, spreads, Some(warnings)].into_iter().flatten().collect()
 }
 
 fn within_a_tick(results: &Results, tick: f64) -> Option<Headline> {

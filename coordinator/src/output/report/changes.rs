@@ -147,8 +147,8 @@ fn parameters(results: &Results, earlier: &Results) -> Option<Table> {
             now: value(results)?,
         })
     };
-    let all =
-        Model::BOTH.into_iter().flat_map(|model| model.parameters().iter().map(move |name| (model, name)));
+    let all = digest::models(results)
+        .flat_map(|(model, fit)| model.parameters(fit).into_iter().map(move |name| (model, name)));
     let changes: Vec<Change> = all.filter_map(|(model, name)| change(model, name)).collect();
     table("Parameters", "", "parameter", &changes, 4).if_filled()
 }

@@ -9,6 +9,7 @@ mod plot;
 mod risk;
 mod search;
 mod smiles;
+mod spreads;
 mod surfaces;
 
 use contango_quant::market::Market;
@@ -32,6 +33,7 @@ pub fn render(market: &Market, findings: &Findings, earlier: Option<&Results>) -
         curve::section(market, findings, earlier),
         smiles::futures(results, market.tick),
         smiles::index(results),
+        spreads::section(results, market.tick),
         surfaces::section(findings),
         search::section(results),
         risk::comparison(results),

@@ -12,12 +12,18 @@ pub fn section(results: &Results) -> Option<Section> {
     let pinning = digest::models(results).filter_map(|(model, fit)| pinning(model, fit));
     let searches =
         digest::models(results).filter_map(|(model, fit)| convergence(model, fit.search.as_ref()?));
+    // History and kept values make a table too wide to stand beside another.
+    let is_wide =
+        |fit: &ModelFit| fit.history.is_some() || fit.sources.values().any(|source| source.is_kept());
+    let tables: Vec<_> = match digest::models(results).any(|(_, fit)| is_wide(fit)) {
+        true => tables.map(|table| table.map(Block::Table)).collect(),
+        false => vec![Block::row(tables)],
+    };
     let blocks = [
-        Block::row(tables),
         Block::gallery(Size::Large, Vec::new(), pinning.chain(searches)),
         Block::row([calibration::fits(results)]),
     ];
-    Section::new("parameters", "Parameters", blocks)
+    Section::new("parameters", "Parameters", tables.into_iter().chain(blocks))
 }
 
 fn pinning(model: Model, fit: &ModelFit) -> Option<Figure> {
@@ -38,8 +44,8 @@ fn pinning(model: Model, fit: &ModelFit) -> Option<Figure> {
         plot.label("", (0.0, top - 0.88), &format::plain(row.min));
         plot.label("end", (1.0, top - 0.88), &format::plain(row.max));
     }
-    let caption = "The bar is how far a parameter can move within its range, the others refitted, before the vols \
-                   move by 5 bp.";
+    let caption = "The bar is how far a parameter can move within its range, the others refitted, before the quotes \
+                   move by their tolerances, or with spread options by the mean error of the fit.";
     (rows > 0)
         .then(|| Figure::new(&format!("{} model: what the quotes pin down", model.title()), caption, [plot]))
 }
@@ -51,7 +57,7 @@ fn convergence(model: Model, search: &Search) -> Option<Figure> {
     let end = (search.evaluations as f64, records.last()?.1);
     let x = Axis::linear([0.0, end.0], "");
     let mut plot = Plot::new(x, Axis::logarithmic(records.iter().map(|&(_, loss)| loss)), 170);
-    let mut caption = String::from("The best sum of vol errors in bp, by evaluations.");
+    let mut caption = String::from("The best loss in bp, by evaluations.");
     if search.global_evaluations > 0 {
         let switch = search.global_evaluations as f64;
         plot.rectangle("band", (0.0, f64::NEG_INFINITY), (switch, f64::INFINITY), "global search");

@@ -17,11 +17,15 @@ use crate::results::{FuturesFit, IndexFit, Results};
 
 const OPEN_SMILES: usize = 15;
 const MAX_SMILES: usize = 200;
-const SMILE_HEIGHT: usize = 115;
-const RESIDUAL_HEIGHT: usize = 48;
+pub const SMILE_HEIGHT: usize = 115;
+pub const RESIDUAL_HEIGHT: usize = 48;
 
 /// The first smiles, and the others folded.
-fn galleries(keys: Legend, count: usize, mut figures: impl Iterator<Item = Figure>) -> [Option<Block>; 2] {
+pub fn galleries(
+    keys: Legend,
+    count: usize,
+    mut figures: impl Iterator<Item = Figure>,
+) -> [Option<Block>; 2] {
     let first = Block::gallery(Size::Small, keys.clone(), figures.by_ref().take(OPEN_SMILES));
     let rest = Block::gallery(Size::Small, keys, figures.take(MAX_SMILES - OPEN_SMILES));
     let mut summary =

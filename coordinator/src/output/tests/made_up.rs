@@ -39,7 +39,7 @@ pub fn findings(job: &Job, trades: usize, strikes: usize) -> Findings {
         index_level: 100.0,
         pricing_paths: Some(65_536),
         risk_paths: None,
-        micro: ModelFit { futures_fit: quotes, ..fit(job, &MICRO_PARAMETERS) },
+        micro: with_spreads(ModelFit { futures_fit: quotes, ..fit(job, &MICRO_PARAMETERS) }, near),
         macro_model: Some(fit(job, &MACRO_PARAMETERS)),
         products: (0..trades).map(|n| trade(n, &near[..12])).collect(),
         book: Some(Book {
@@ -90,8 +90,46 @@ fn fit(job: &Job, names: &[&str]) -> ModelFit {
         parameters: names.iter().map(|name| (name.to_string(), 0.5)).collect(),
         search: Some(Search { loss: 0.0105, evaluations: 200, global_evaluations: 100, history }),
         identification: vec![free("chi", 0.01, Some(Bound::Max)), free("rho", 0.3, None)],
-        futures_fit: Vec::new(),
         index_fit: index_fit.collect(),
+        ..ModelFit::default()
+    }
+}
+
+fn with_spreads(fit: ModelFit, futures: &[FuturePrice]) -> ModelFit {
+    let row = |n: usize| SpreadFit {
+        near: futures[n / 3].contract.clone(),
+        far: futures[n / 3 + 1].contract.clone(),
+        expiry: futures[n / 3].expiry,
+        strike: 0.25 * (n % 3) as f64,
+        right: Right::Call,
+        used: n > 0,
+        market_premium: 0.2,
+        model_premium: Some(0.21),
+        stderr: Some(0.001),
+        paper_premium: (n > 0).then(|| estimate(1.5)),
+        reason: (n == 0).then(|| "under 3 ticks".into()),
+    };
+    let kind = |fitted_to, beta, index_error, spread_error| KindFit {
+        fitted_to,
+        parameters: [("beta".into(), beta)].into(),
+        index_error,
+        spread_error,
+    };
+    let (first, last) = (futures[0].expiry, futures[1].expiry);
+    ModelFit {
+        spread_fit: (0..12).map(row).collect(),
+        fits_by_kind: vec![
+            kind(QuoteKinds::Both, 0.01, 0.002, 0.01),
+            kind(QuoteKinds::IndexOptions, 0.17, 0.0002, 0.9),
+        ],
+        sources: [("chi".into(), Source::Quotes), ("rho".into(), Source::Start)].into(),
+        history: Some(History {
+            first,
+            last,
+            returns: 250,
+            parameters: [("beta".into(), estimate(0.01))].into(),
+        }),
+        ..fit
     }
 }
 

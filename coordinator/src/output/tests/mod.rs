@@ -46,6 +46,10 @@ fn tables_hold_the_figures_under_their_headings() {
         ("local_vol.csv", "2020-01-21,0.8,0.4"),
         ("parameters.csv", "micro,a,0.5,,,,,"),
         ("parameters.csv", "macro,chi,0.5,0.0,0.5,0.01,true,max"),
+        ("spread_fit.csv", "CLG20,CLH20,2020-01-21,0.25,call,true,0.2,0.21,0.001,1.5,0.015,"),
+        ("fits_by_kind.csv", "index options,0.0002,0.9,beta,0.17"),
+        ("parameter_sources.csv", "micro,beta,job,0.01,0.0001"),
+        ("parameter_sources.csv", "micro,rho,start,,"),
         ("search.csv", "micro,local,101,0.12"),
         ("futures_fit.csv", "CLG20,2020-01-21,36.0,put,true,0.3841,0.3843,1.0,1.02,off by 2 ticks"),
         ("valuations.csv", "note-1,autocallable,1001000.0,micro,1.0,0.01,-0.003,3e-5,0.3,0.003,-0.3,0.003"),
@@ -64,9 +68,14 @@ fn the_summary_gives_the_answer() {
     for line in [
         "A made-up study",
         "The quotes are synthetic.",
-        "a 0.5000 - fixed",
+        "a 0.5000 - - fixed",
         "chi 0.5000 0.0100 0 to 0.5 pinned, on its upper bound",
         "rho 0.5000 0.3000 0 to 0.5 not pinned",
+        "rho 0.5000 0.3000 - 0 to 0.5 not pinned, kept from start",
+        "beta 0.5000 - 0.0100 ± 0.0002 fixed",
+        "micro model 0.210 1.05 0.010 0.010",
+        "the paper's parameters 1.500 7.50 1.300 1.300",
+        "index options 2.0 0.900 0.1700",
         "Futures options 200 180 20 2.00 2.00 2.00",
         "Fit. Errors are in bp of vol. In premium they are 0.0058 on average and 0.020 at worst.",
         "note-1 autocallable 1,001,000 1.00000 ± 0.01960 0.99000 ± 0.01940",
@@ -160,8 +169,8 @@ fn the_report_says_what_changed() {
 #[test]
 fn parts_that_the_job_did_not_ask_for_are_absent() {
     let full = study(0, 10);
-    let micro =
-        ModelFit { search: None, identification: vec![], index_fit: vec![], ..full.results.micro.clone() };
+    let ModelFit { parameters, futures_fit, .. } = full.results.micro.clone();
+    let micro = ModelFit { parameters, futures_fit, ..ModelFit::default() };
     let results = Results { micro, macro_model: None, book: None, pricing_paths: None, ..full.results };
     let micro = Surfaces { leverage: vec![], ..full.micro };
     let findings = Findings { results, micro, macro_model: None, horizon: None };

@@ -1,48 +1,27 @@
-//! ESCH, then Subplex from its best points, on any objective that gives vol errors.
+//! ESCH, then local searches from its best points, on any objective that gives errors.
 
-use std::collections::BTreeMap;
+mod budget;
+mod direct;
+mod identification;
+mod loss;
+mod trust_region;
 
-use contango_search::{Bounds, Esch, Search as _, Subplex, SubplexOptions};
+use std::ops::Range;
 
+use contango_search::{Bounds, Esch, Search as _};
+
+pub use self::budget::Budget;
+pub use self::loss::Loss;
 use super::StudyError;
-use super::identification::{self, Stencil};
 use super::space::Space;
-use crate::job::Job;
+use crate::job::SearchMethod;
 use crate::progress::BestFit;
-use crate::results::{Identification, Search};
+use crate::results::{ModelFit, Parameters, Search};
 
 /// Local searches start at least this far apart, as a share of the box.
 const START_SPACING: f64 = 0.15;
-/// A local search stops when two sweeps gain less than this for each quote: far below the noise.
-const GAIN_PER_QUOTE: f64 = 3e-6;
 /// The share of a cold search's local budget that its first round may spend.
 const FIRST_ROUND: f64 = 0.6;
-
-#[derive(Clone, Copy)]
-pub struct Budget {
-    pub global: usize,
-    pub local: usize,
-    starts: usize,
-}
-
-impl Budget {
-    fn new(job: &Job, space: &Space, global: usize, local_for_each_parameter: usize) -> Self {
-        let local = local_for_each_parameter * space.free.len() / if space.warm { 3 } else { 1 };
-        Self {
-            global: if space.warm { 0 } else { job.search.global_evaluations.unwrap_or(global) },
-            local: job.search.local_evaluations.unwrap_or(local),
-            starts: job.search.starts.unwrap_or(2).max(1),
-        }
-    }
-
-    pub fn micro(job: &Job, space: &Space) -> Self {
-        Self::new(job, space, 300, 90)
-    }
-
-    pub fn macro_model(job: &Job, space: &Space) -> Self {
-        Self::new(job, space, 600, 300)
-    }
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Stage {
@@ -50,30 +29,71 @@ pub enum Stage {
     Local,
 }
 
-/// Model vol less market vol for each quote, or why the point cannot be evaluated.
+/// How many paths an evaluation takes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Precision {
+    /// Enough to find the way.
+    Coarse,
+    Full,
+}
+
+/// Model less market for each quote, as a vol; or why the point cannot be evaluated.
 pub type Errors = Result<Vec<f64>, String>;
 
 pub trait Objective {
-    fn evaluate(&mut self, stage: Stage, points: &[Vec<f64>]) -> Result<Vec<Errors>, StudyError>;
+    fn loss(&self) -> Loss;
 
-    /// Called with the best point before each round of local searches.
-    fn prepare_round(&mut self, _best: &[f64]) -> Result<(), StudyError> {
-        Ok(())
+    /// The rows of each kind of quote, if there are several kinds.
+    fn kinds(&self) -> Vec<Range<usize>> {
+        Vec::new()
     }
 
+    /// Whether the quotes say so little of a parameter that a small gain from moving it means nothing.
+    fn is_doubtful(&self, _parameter: &str) -> bool {
+        false
+    }
+
+    fn evaluate(&mut self, precision: Precision, points: &[Parameters]) -> Result<Vec<Errors>, StudyError>;
+
+    /// Makes evaluations at full precision as exact as it can near `best`. Returns the noise that is
+    /// left: the mean standard error of a quote's error.
+    fn anchor(&mut self, best: &Parameters) -> Result<f64, StudyError>;
+
     /// Hears of points that the local searches may ask for next.
-    fn anticipate(&mut self, _points: &[Vec<f64>]) {}
+    fn anticipate(&mut self, _points: &[Parameters]) {}
 
     /// Hears how much of a stage's budget is spent, and of the best point so far.
     fn report(&mut self, stage: Stage, spent: f64, best: Option<BestFit>);
 }
 
-#[derive(Default)]
 pub struct Found {
-    pub point: Vec<f64>,
-    /// `None` where nothing was free.
-    pub search: Option<Search>,
-    pub identification: Vec<Identification>,
+    /// With no quotes' rows yet.
+    pub fit: ModelFit,
+    /// Whether the local search ran out of budget while it still had something to gain.
+    pub cut_short: bool,
+    /// Empty unless the objective has several kinds of quote.
+    pub by_kind: Vec<KindOptimum>,
+}
+
+/// The best point for one kind of quote, or for all.
+pub struct KindOptimum {
+    /// A position in [`Objective::kinds`]; `None` for all.
+    pub kind: Option<usize>,
+    pub free_parameters: Parameters,
+    /// For each kind.
+    pub mean_errors: Vec<f64>,
+}
+
+impl Found {
+    /// Where nothing is free.
+    pub fn as_given(space: &Space) -> Self {
+        let fit = ModelFit {
+            parameters: space.parameters(&[]),
+            sources: space.sources(&[]),
+            ..ModelFit::default()
+        };
+        Self { fit, cut_short: false, by_kind: Vec::new() }
+    }
 }
 
 struct Searcher<'a, O> {
@@ -81,9 +101,30 @@ struct Searcher<'a, O> {
     space: &'a Space,
     bounds: Bounds,
     budget: Budget,
+    loss: Loss,
     record: Search,
-    best: Option<(Vec<f64>, f64)>,
-    quotes: usize,
+    /// The point of least loss in the current round.
+    best: Option<Evaluated>,
+}
+
+#[derive(Clone)]
+struct Evaluated {
+    point: Vec<f64>,
+    errors: Vec<f64>,
+}
+
+/// Where the local searches have ended.
+struct Optimum {
+    point: Vec<f64>,
+    /// `None` where they have left none at full precision.
+    linearised: Option<Linearised>,
+    cut_short: bool,
+}
+
+/// The errors at a point, and their derivatives by coordinate.
+struct Linearised {
+    errors: Vec<f64>,
+    slopes: Vec<Vec<f64>>,
 }
 
 pub fn search(
@@ -92,18 +133,16 @@ pub fn search(
     budget: Budget,
     seed: u64,
 ) -> Result<Found, StudyError> {
-    let Some(bounds) = space.bounds() else {
-        return Ok(Found::default());
-    };
+    let Some(bounds) = space.bounds() else { return Ok(Found::as_given(space)) };
     let record = Search { loss: f64::NAN, evaluations: 0, global_evaluations: 0, history: Vec::new() };
-    let mut searcher = Searcher { objective, space, bounds, budget, record, best: None, quotes: 0 };
+    let loss = objective.loss();
+    let mut searcher = Searcher { objective, space, bounds, budget, loss, record, best: None };
     let starts = searcher.explore(seed)?;
-    searcher.refine(starts)?;
-    searcher.conclude()
-}
-
-fn loss(errors: &Errors) -> f64 {
-    errors.as_ref().map_or(f64::NAN, |errors| errors.iter().map(|error| error.abs()).sum())
+    let optimum = match budget.method {
+        SearchMethod::TrustRegion => searcher.refine_in_trust_regions(&starts)?,
+        SearchMethod::Direct => searcher.refine_directly(starts)?,
+    };
+    searcher.conclude(optimum)
 }
 
 impl<O: Objective> Searcher<'_, O> {
@@ -111,7 +150,7 @@ impl<O: Objective> Searcher<'_, O> {
     fn explore(&mut self, seed: u64) -> Result<Vec<Vec<f64>>, StudyError> {
         let mut esch = Esch::new(self.bounds.clone(), &self.space.start(), self.budget.global, seed);
         while let points @ [_, ..] = &esch.ask()[..] {
-            esch.tell(&self.losses(Stage::Global, points)?);
+            esch.tell(&self.losses(Stage::Global, Precision::Coarse, points)?);
         }
         self.record.global_evaluations = self.record.evaluations;
         let best = esch.best_distinct(self.budget.starts, START_SPACING);
@@ -122,98 +161,78 @@ impl<O: Objective> Searcher<'_, O> {
         })
     }
 
-    /// A wide round from the starts, unless they are warm, then a narrow one from the best point.
-    fn refine(&mut self, mut starts: Vec<Vec<f64>>) -> Result<(), StudyError> {
-        if !self.space.warm {
-            self.round(&starts, 0.15, (FIRST_ROUND * self.budget.local as f64) as usize)?;
-            starts = vec![self.best.as_ref().map_or(&starts[0], |(point, _)| point).clone()];
-        }
-        self.round(
-            &starts,
-            0.08,
-            self.budget.local - (self.record.evaluations - self.record.global_evaluations),
-        )
+    fn local_budget_left(&self) -> usize {
+        self.budget.local.saturating_sub(self.record.evaluations - self.record.global_evaluations)
     }
 
-    /// Runs the local searches side by side. Those that share a start take first steps of different sizes.
-    fn round(&mut self, starts: &[Vec<f64>], first_step: f64, budget: usize) -> Result<(), StudyError> {
-        if budget == 0 {
-            return Ok(());
-        }
-        self.objective.prepare_round(&starts[0])?;
-        // Losses of different rounds are not comparable.
-        let fallback = self.best.take();
-        let count = self.budget.starts.min(budget);
-        let subplex = |i: usize| {
-            let options = SubplexOptions {
-                budget: (budget + i) / count,
-                first_step: first_step / (1 + 2 * (i / starts.len())) as f64,
-                x_tolerance: 1e-3,
-                loss_tolerance: GAIN_PER_QUOTE * self.quotes.max(1) as f64,
-            };
-            Subplex::new(self.bounds.clone(), &starts[i % starts.len()], options)
-        };
-        let mut searches: Vec<Subplex> = (0..count).map(subplex).collect();
-        let mut known: BTreeMap<Vec<u64>, f64> = BTreeMap::new();
-        let key = |point: &Vec<f64>| point.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
-        loop {
-            let asked: Vec<Vec<Vec<f64>>> = searches.iter().map(|search| search.ask()).collect();
-            if asked.iter().all(Vec::is_empty) {
-                break;
-            }
-            let mut new = asked.concat();
-            new.retain(|point| {
-                !known.contains_key(&key(point)) && known.insert(key(point), f64::NAN).is_none()
-            });
-            self.objective.anticipate(&searches.iter().flat_map(Subplex::likely_next).collect::<Vec<_>>());
-            known.extend(new.iter().map(key).zip(self.losses(Stage::Local, &new)?));
-            for (search, points) in searches.iter_mut().zip(&asked).filter(|(_, points)| !points.is_empty()) {
-                search.tell(&points.iter().map(|point| known[&key(point)]).collect::<Vec<_>>());
-            }
-        }
-        self.best = self.best.take().or(fallback);
-        Ok(())
+    /// The quotes' errors at each point, followed by the priors' scores.
+    fn errors(&mut self, precision: Precision, points: &[Vec<f64>]) -> Result<Vec<Errors>, StudyError> {
+        let parameters: Vec<Parameters> = points.iter().map(|point| self.space.parameters(point)).collect();
+        let with_scores =
+            |(errors, point): (Errors, &Vec<f64>)| Ok([errors?, self.space.prior_scores(point)].concat());
+        Ok(self
+            .objective
+            .evaluate(precision, &parameters)?
+            .into_iter()
+            .zip(points)
+            .map(with_scores)
+            .collect())
     }
 
-    fn losses(&mut self, stage: Stage, points: &[Vec<f64>]) -> Result<Vec<f64>, StudyError> {
-        let evaluated = self.objective.evaluate(stage, points)?;
-        let losses: Vec<f64> = evaluated.iter().map(loss).collect();
-        for ((point, errors), &loss) in points.iter().zip(evaluated).zip(&losses) {
+    /// As [`Self::errors`], counted against the budget and reported.
+    fn step(
+        &mut self,
+        stage: Stage,
+        precision: Precision,
+        points: &[Vec<f64>],
+    ) -> Result<Vec<Option<Vec<f64>>>, StudyError> {
+        let evaluated: Vec<_> = self.errors(precision, points)?.into_iter().map(Result::ok).collect();
+        for (point, errors) in points.iter().zip(&evaluated) {
             self.record.evaluations += 1;
-            match errors {
-                Ok(errors) if loss.is_finite() && self.best.as_ref().is_none_or(|&(_, best)| loss < best) => {
-                    (self.best, self.quotes) = (Some((point.clone(), loss)), errors.len());
-                    self.record.history.push((self.record.evaluations, loss));
-                }
-                _ => {}
+            let Some(errors) = errors else { continue };
+            let loss = self.loss.of(errors);
+            if loss.is_finite() && self.best.as_ref().is_none_or(|best| loss < self.loss.of(&best.errors)) {
+                self.best = Some(Evaluated { point: point.clone(), errors: errors.clone() });
+                self.record.history.push((self.record.evaluations, loss));
             }
         }
         let spent = match stage {
             Stage::Global => self.record.evaluations as f64 / self.budget.global as f64,
-            Stage::Local => {
-                (self.record.evaluations - self.record.global_evaluations) as f64 / self.budget.local as f64
-            }
+            Stage::Local => 1.0 - self.local_budget_left() as f64 / self.budget.local as f64,
         };
-        let best = self.best.as_ref().map(|(point, loss)| BestFit {
-            loss: *loss,
-            mean_error: loss / self.quotes as f64,
+        let best = self.best.as_ref().map(|Evaluated { point, errors }| BestFit {
+            loss: self.loss.of(errors),
+            mean_error: self.loss.mean_error(errors),
             parameters: self.space.parameters(point),
         });
         self.objective.report(stage, spent, best);
-        Ok(losses)
+        Ok(evaluated)
     }
 
-    /// Takes the Jacobian at the best point, whose evaluations are no part of the search's budget.
-    fn conclude(mut self) -> Result<Found, StudyError> {
-        let point = self.best.take().map_or_else(|| self.space.start(), |(point, _)| point);
-        let stencil = Stencil::new(self.space, &point);
-        let errors = self.objective.evaluate(Stage::Local, &stencil.points)?;
-        if let Err(reason) = &errors[0] {
-            return Err(StudyError::Input(format!(
-                "the search found no point that can be evaluated: {reason}"
-            )));
-        }
-        let identification = identification::identify(self.space, &stencil, &errors);
-        Ok(Found { point, search: Some(Search { loss: loss(&errors[0]), ..self.record }), identification })
+    /// NaN for a point that cannot be evaluated.
+    fn losses(
+        &mut self,
+        stage: Stage,
+        precision: Precision,
+        points: &[Vec<f64>],
+    ) -> Result<Vec<f64>, StudyError> {
+        let evaluated = self.step(stage, precision, points)?;
+        Ok(evaluated.iter().map(|errors| errors.as_ref().map_or(f64::NAN, |it| self.loss.of(it))).collect())
+    }
+
+    fn conclude(mut self, Optimum { point, linearised, cut_short }: Optimum) -> Result<Found, StudyError> {
+        let linearised = linearised.map_or_else(|| self.linearise(&point), Ok)?;
+        let identification = identification::identify(self.space, &point, &linearised, &self.loss);
+        let errors = linearised.errors;
+        self.record.loss = self.loss.of(&errors);
+        let by_kind = self.fit_each_kind(Evaluated { point: point.clone(), errors })?;
+        let fit = ModelFit {
+            parameters: self.space.parameters(&point),
+            sources: self.space.sources(&point),
+            search: Some(self.record),
+            identification,
+            ..ModelFit::default()
+        };
+        Ok(Found { fit, cut_short, by_kind })
     }
 }
