@@ -5,14 +5,14 @@ use contango_quant::local_vol::{Bumped, CentralBump, Fit, Smile};
 use contango_quant::market::Market;
 use contango_quant::parameters::CurveDynamics;
 use contango_quant::products::Trade;
-use contango_quant::simulation::{Block, BookMeans, Schedule, Vanilla};
+use contango_quant::simulation::{Block, BookMeans, FuturesVanilla, Schedule, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use serde::{Deserialize, Serialize};
 
 use crate::blob::BlobId;
 
 /// Raised whenever any task's encoding or outcome changes, by even one bit.
-pub const NUMERICS_VERSION: u32 = 2;
+pub const NUMERICS_VERSION: u32 = 3;
 
 /// Each [`BlobId`] field says what its blob decodes to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,6 +32,8 @@ pub enum Task {
         /// A `Vec<Smile>`.
         smiles: BlobId,
         a: f64,
+        /// Whether the smiles are of futures, each of which can have a branch of its own.
+        may_branch: bool,
     },
     /// A local vol refitted to its own vols plus a shift.
     Bump {
@@ -63,6 +65,12 @@ pub enum Task {
         /// A `Vec<SpreadOption>`.
         options: BlobId,
     },
+    /// One block's prices of the options that a model is checked on.
+    SelfCheck {
+        run: Run,
+        /// A [`Probes`].
+        options: BlobId,
+    },
 }
 
 /// A block of paths under some models.
@@ -74,6 +82,12 @@ pub struct Run {
     pub local_vols: BlobId,
     pub dynamics: CurveDynamics,
     pub block: Block,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Probes {
+    OnFutures(Vec<FuturesVanilla>),
+    OnIndex(Vec<Vanilla>),
 }
 
 /// What every point of a search shares.
@@ -125,20 +139,18 @@ pub enum Outcome {
     /// By model, then by option.
     Vanillas(Vec<Vec<f64>>),
     Price(BookMeans),
-    Leverage {
-        /// `(s, leverage)` for each date.
-        curves: Vec<Vec<(f64, f64)>>,
-        /// See `Simulation::capped_share`.
-        capped_share: f64,
-    },
+    /// `(s, leverage)` for each date.
+    Leverage(Vec<Vec<(f64, f64)>>),
     /// Undiscounted, by option.
     Spreads(Vec<f64>),
+    /// Undiscounted and over the underlying's price, by option.
+    SelfCheck(Vec<f64>),
 }
 
 impl Task {
     /// Every value of [`Task::kind`].
     pub const KINDS: &[&str] =
-        &["probe", "objective", "fit", "bump", "vanillas", "price", "leverage", "spreads"];
+        &["probe", "objective", "fit", "bump", "vanillas", "price", "leverage", "spreads", "self_check"];
 
     /// The name in logs and metric labels.
     pub fn kind(&self) -> &'static str {
@@ -151,6 +163,7 @@ impl Task {
             Self::Price { .. } => "price",
             Self::Leverage { .. } => "leverage",
             Self::Spreads { .. } => "spreads",
+            Self::SelfCheck { .. } => "self_check",
         }
     }
 
@@ -162,6 +175,7 @@ impl Task {
             Self::Bump { fit, shift, .. } => vec![fit, shift],
             Self::Vanillas { run, options: blob }
             | Self::Spreads { run, options: blob }
+            | Self::SelfCheck { run, options: blob }
             | Self::Price { run, book: blob, .. } => {
                 vec![run.schedule, run.local_vols, blob]
             }

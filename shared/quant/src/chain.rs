@@ -16,8 +16,6 @@ const FEWEST_TICKS: f64 = 3.0;
 const SMALLEST_TIME_VALUE: f64 = 1e-8;
 /// In-the-money premiums rest on the future's price and the rate, so they count as this much looser.
 const IN_THE_MONEY_LOOSENESS: f64 = 4.0;
-/// A vol quote is missed beyond this; a premium, beyond a tick or half its spread.
-const VOL_MISS: f64 = 1e-4;
 
 /// Why a quote was left out of the fit, or missed by it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
@@ -203,7 +201,7 @@ impl<'a> Chain<'a> {
     ) -> QuoteFit {
         let (missed, model_premium) = match (option.quote, quote.live.zip(model_vol)) {
             (_, None) => (true, None),
-            (Quote::Vol(vol), Some((_, model_vol))) => ((model_vol - vol).abs() > VOL_MISS, None),
+            (Quote::Vol(vol), Some((_, model_vol))) => ((model_vol - vol).abs() > Target::VOL_MISS, None),
             (Quote::Premium { right, premium: quoted, half_spread }, Some((live, vol))) => {
                 let premium = premium(self.market, right, option.strike, live, vol);
                 ((premium - quoted).abs() > self.market.tick.max(half_spread), Some(premium))
@@ -300,10 +298,7 @@ fn why_missed(fit: &Fit, smile: usize, target: usize) -> Reason {
             return Reason::CalendarArbitrage;
         }
     }
-    let call = |target: &Target| {
-        let k = target.strike.level(a);
-        (k, (1.0 - k).max(0.0) + target.strike.time_value(*years, target.vol) / target.strike.damping(a))
-    };
+    let call = |target: &Target| (target.strike.level(a), target.call(a, *years));
     let mut near: Vec<_> =
         targets[target.saturating_sub(2)..targets.len().min(target + 3)].iter().map(call).collect();
     near.sort_by(|x, y| x.0.total_cmp(&y.0));

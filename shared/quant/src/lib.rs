@@ -88,6 +88,7 @@ pub mod market;
 pub mod parameters;
 pub mod products;
 pub mod replay;
+pub mod repricing;
 pub mod roll;
 pub mod simulation;
 pub mod spreads;

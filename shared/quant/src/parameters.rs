@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::kernel::variance::mean_decay;
+
 /// A square-root variance `dv = κ (θ - v) dt + χ √v dB`, with `corr(B, W) = ρ`. Rates are per year.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Variance {
@@ -10,6 +12,20 @@ pub struct Variance {
     pub chi: f64,
     pub rho: f64,
     pub v0: f64,
+}
+
+impl Variance {
+    /// `Var[v] / E[v]²` in `years`. It passes 1 where the variance often all but dies.
+    pub fn dispersion(&self, years: f64) -> f64 {
+        let Self { kappa, theta, chi, v0, .. } = *self;
+        let (decay, span) = (libm::exp(-kappa * years), years * mean_decay(kappa * years));
+        let mean = theta + (v0 - theta) * decay;
+        if mean > 0.0 {
+            chi * chi * span * (v0 * decay + 0.5 * theta * (1.0 - decay)) / (mean * mean)
+        } else {
+            0.0
+        }
+    }
 }
 
 /// The micro model's parameters. The macro model is the case of one factor and `a = 0`.

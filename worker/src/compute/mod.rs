@@ -1,12 +1,12 @@
 //! Task to outcome.
 
 use std::any::Any;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::codec;
-use contango_protocol::task::{Book, Calibration, ModelQuotes, Outcome, Run, Shift, Task};
+use contango_protocol::task::{Book, Calibration, ModelQuotes, Outcome, Probes, Run, Shift, Task};
 use contango_quant::local_vol::{Fit, FitError, LocalVol, Smile};
 use contango_quant::parameters::CurveDynamics;
 use contango_quant::simulation::{Block, Schedule, Simd, Simulation, SimulationError, Vanilla};
@@ -15,12 +15,6 @@ use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 
 use crate::cache::Cache;
-
-/// `CONTANGO_SIMD=portable` turns the run-time choice off, to compare the levels.
-static SIMD: LazyLock<Simd> = LazyLock::new(|| match std::env::var("CONTANGO_SIMD") {
-    Ok(level) if level == "portable" => Simd::BASELINE,
-    _ => Simd::detect(),
-});
 
 /// A finished task.
 pub struct Computed {
@@ -64,7 +58,7 @@ pub fn execute(task: &Task, inputs: &[Blob], cache: &Cache) -> Result<Computed, 
 
 /// The instruction set that the kernel uses on this machine.
 pub fn simd_level() -> &'static str {
-    SIMD.name()
+    Simd::chosen().name()
 }
 
 struct Inputs<'a> {
@@ -82,8 +76,9 @@ impl Inputs<'_> {
             Task::Objective { calibration, dynamics, ref index_blocks, ref spread_blocks } => {
                 self.objective(calibration, dynamics, index_blocks, spread_blocks)
             }
-            Task::Fit { smiles, a } => {
-                Ok(Outcome::Fit(Fit::new(a, &self.decode::<Vec<Smile>>(smiles)?)?).into())
+            Task::Fit { smiles, a, may_branch } => {
+                let fit = if may_branch { Fit::branching } else { Fit::new };
+                Ok(Outcome::Fit(fit(a, &self.decode::<Vec<Smile>>(smiles)?)?).into())
             }
             Task::Bump { fit, shift, central } => {
                 let (fit, shift) = (self.decode::<Fit>(fit)?, self.decode::<Shift>(shift)?);
@@ -103,6 +98,15 @@ impl Inputs<'_> {
                 let options = self.decode::<Vec<SpreadOption>>(options)?;
                 self.simulate(run, |simulation| simulation.spreads(&options).map(Outcome::Spreads))
             }
+            Task::SelfCheck { run, options } => {
+                let options = self.decode::<Probes>(options)?;
+                self.simulate(run, |simulation| {
+                    Ok(Outcome::SelfCheck(match &*options {
+                        Probes::OnFutures(options) => simulation.futures_vanillas(options)?,
+                        Probes::OnIndex(options) => simulation.vanillas(options)?.swap_remove(0),
+                    }))
+                })
+            }
             Task::Price { run, book, deltas } => {
                 let book = self.decode::<Book>(book)?;
                 self.simulate(run, |simulation| {
@@ -111,7 +115,7 @@ impl Inputs<'_> {
             }
             Task::Leverage { run, ref dates } => self.simulate(run, |simulation| {
                 let curves = dates.iter().map(|&date| simulation.leverage(date)).collect();
-                Ok(Outcome::Leverage { curves, capped_share: simulation.capped_share() })
+                Ok(Outcome::Leverage(curves))
             }),
         }
     }
@@ -134,7 +138,8 @@ impl Inputs<'_> {
     ) -> Result<Computed, Stop> {
         let schedule = self.decode::<Schedule>(run.schedule)?;
         let local_vols = self.decode::<Vec<LocalVol>>(run.local_vols)?;
-        let simulation = Simulation::of_curve(&schedule, run.dynamics, &local_vols, run.block, *SIMD)?;
+        let simulation =
+            Simulation::of_curve(&schedule, run.dynamics, &local_vols, run.block, Simd::chosen())?;
         Ok(Computed { outcome: read(&simulation)?, path_steps: simulation.path_steps() })
     }
 
@@ -148,7 +153,7 @@ impl Inputs<'_> {
         let (calibration, a) = (self.decode::<Calibration>(id)?, curve.dynamics.a);
         // The local vol depends on `a` alone, which many points of a search share.
         let local_vol = self.cache.get_or_build(&codec::encode(&(id, a)), || {
-            let local_vol = Fit::new(a, &calibration.smiles)?.local_vol;
+            let local_vol = Fit::branching(a, &calibration.smiles)?.local_vol;
             let bytes =
                 local_vol.slices().iter().map(|slice| size_of_val(slice) + 2 * size_of_val(&slice.nodes[..]));
             let bytes = bytes.sum();
@@ -157,7 +162,7 @@ impl Inputs<'_> {
         let (mut quotes, mut path_steps) = (ModelQuotes::default(), 0);
         let mut mean_prices = |schedule, blocks: &[Block], price: &Pricer| {
             let price_block = |&block: &Block| {
-                let simulation = Simulation::of_curve(schedule, curve, &*local_vol, block, *SIMD)?;
+                let simulation = Simulation::of_curve(schedule, curve, &*local_vol, block, Simd::chosen())?;
                 Ok((price(&simulation)?, simulation.path_steps()))
             };
             let priced: Vec<Result<_, SimulationError>> = blocks.par_iter().map(price_block).collect();

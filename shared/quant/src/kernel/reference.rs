@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro128PlusPlus;
 use super::normals::{self, Draw, Normals, Shocks};
 use super::simd::Simd;
 use super::spot::{self, HalfReversion, Scratch};
-use super::table::{Axis, Table};
+use super::table::{self, Axis, Table};
 use super::variance::{self, VarianceMove, VarianceStep};
 use super::{PAIRS, TILE, Tile, maths};
 use crate::black::{normal_cdf, normal_pdf};
@@ -49,8 +49,8 @@ fn step(
 }
 
 fn kernel_step(simd: Simd, dynamics: Dynamics, h: f64, (s, v): (f64, f64), shocks: &Shocks) -> (Tile, Tile) {
-    let axis = Axis::spanning(-0.7, 0.7);
-    let table = Table::new(&axis, &std::array::from_fn(|node| leverage(axis.spot(node).ln()).powi(2) * h), 1);
+    let axis = Axis::spanning(-0.7, 0.7, 1.0);
+    let table = Table::new(&axis, &table::stencils(&axis, 0.0), &axis.logs.map(|x| leverage(x).powi(2) * h));
     let (mut spots, mut variances) = (Tile::splat(s as f32), Tile::splat(v as f32));
     let (mut moved, mut scratch) = (VarianceMove::ZERO, Scratch::ZERO);
     variance::advance(simd, &VarianceStep::new(&dynamics.variance, h), shocks, &mut variances, &mut moved);

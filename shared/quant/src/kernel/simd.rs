@@ -1,6 +1,8 @@
 //! Choosing the instruction set at run time. All of the crate's `unsafe` is here.
 #![allow(unsafe_code)]
 
+use std::sync::LazyLock;
+
 use super::table::{CELLS, Cell};
 use super::{TILE, Tile};
 
@@ -10,6 +12,8 @@ enum Level {
     Baseline,
     #[cfg(target_arch = "x86_64")]
     Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
 }
 
 /// An instruction set that this processor has. Every one gives the same results, to the bit.
@@ -24,18 +28,41 @@ impl Simd {
     pub fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") {
-            return Self(Level::Avx2);
+            let has_avx512 = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq");
+            return Self(if has_avx512 { Level::Avx512 } else { Level::Avx2 });
         }
         Self::BASELINE
     }
 
-    /// `avx2`, `neon` or `portable`.
+    /// [`Self::detect`], or less if `CONTANGO_SIMD` was `portable` or `avx2` when the process first asked.
+    pub fn chosen() -> Self {
+        static CHOSEN: LazyLock<Simd> = LazyLock::new(|| {
+            let wanted = std::env::var("CONTANGO_SIMD").unwrap_or_default();
+            let named = Simd::available().into_iter().find(|level| level.name() == wanted);
+            if wanted == "portable" { Simd::BASELINE } else { named.unwrap_or_else(Simd::detect) }
+        });
+        *CHOSEN
+    }
+
+    /// Every level of this processor, the slowest first.
+    pub(crate) fn available() -> Vec<Self> {
+        let mut levels = vec![Self::BASELINE];
+        #[cfg(target_arch = "x86_64")]
+        levels.extend(Self::detect().has_avx2().then_some(Self(Level::Avx2)));
+        levels.push(Self::detect());
+        levels.dedup();
+        levels
+    }
+
+    /// `avx512`, `avx2`, `neon` or `portable`.
     pub fn name(self) -> &'static str {
         match self.0 {
             Level::Baseline if cfg!(all(target_arch = "aarch64", target_feature = "neon")) => "neon",
             Level::Baseline => "portable",
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => "avx512",
         }
     }
 
@@ -43,7 +70,14 @@ impl Simd {
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub(crate) fn has_avx2(self) -> bool {
-        self.0 == Level::Avx2
+        self.0 != Level::Baseline
+    }
+
+    /// The same for AVX-512.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(crate) fn has_avx512(self) -> bool {
+        self.0 == Level::Avx512
     }
 
     /// Asks for `cells` to be brought near before they are needed. It changes no result.
@@ -63,7 +97,7 @@ impl Simd {
     pub(crate) fn gather(self, cells: &[Cell; CELLS], positions: &Tile<u32>, columns: &mut [Tile; 4]) {
         #[cfg(target_arch = "x86_64")]
         if self.has_avx2() {
-            // SAFETY: only `detect` makes this level, after finding AVX2.
+            // SAFETY: these levels are only made after finding AVX2.
             return unsafe { gather_avx2(cells, positions, columns) };
         }
         for path in 0..TILE {
@@ -110,12 +144,21 @@ macro_rules! vectorised {
             fn body($($argument: $type),*) $(-> $result)? $body
 
             #[cfg(target_arch = "x86_64")]
+            if simd.has_avx512() {
+                #[target_feature(enable = "avx512f,avx512dq")]
+                fn avx512($($argument: $type),*) $(-> $result)? {
+                    body($($argument),*)
+                }
+                // SAFETY: this level is only made after finding both features.
+                return unsafe { avx512($($argument),*) };
+            }
+            #[cfg(target_arch = "x86_64")]
             if simd.has_avx2() {
                 #[target_feature(enable = "avx2")]
                 fn avx2($($argument: $type),*) $(-> $result)? {
                     body($($argument),*)
                 }
-                // SAFETY: only `Simd::detect` makes this level, after finding AVX2.
+                // SAFETY: these levels are only made after finding AVX2.
                 return unsafe { avx2($($argument),*) };
             }
             let _ = simd;

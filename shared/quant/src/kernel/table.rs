@@ -8,55 +8,59 @@ pub const NODES: usize = CELLS + 1;
 /// Values at the nodes of an [`Axis`].
 pub type Profile = [f64; NODES];
 
-/// Evenly spaced nodes in `y = (s - 1) / (s + 1)`. That is `tanh(½ ln s)`: close to the logarithm
-/// where the paths are, for the price of one division.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Evenly spaced nodes in `y = u / (focus + |u|)`, where `u = (s - 1) / (s + 1)`. That is close to the
+/// logarithm near the money and ever coarser beyond, for the price of one division. So steep wings,
+/// which carry paths very far, leave the centre its resolution.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Axis {
+    focus: f64,
     first: f64,
     spacing: f64,
+    /// `s` and `ln s` at the nodes.
+    pub spots: Profile,
+    pub logs: Profile,
 }
 
 /// An [`Axis`] in the kernel's precision.
 #[derive(Clone, Copy, Debug)]
 pub struct Locator {
+    focus: f32,
     scale: f32,
     offset: f32,
 }
 
+fn y(focus: f64, spot: f64) -> f64 {
+    (spot - 1.0) / (focus * (spot + 1.0) + (spot - 1.0).abs())
+}
+
 impl Axis {
-    /// The axis from `ln s = low` to `ln s = high`.
-    pub fn spanning(low: f64, high: f64) -> Self {
-        let (first, last) = (libm::tanh(0.5 * low), libm::tanh(0.5 * high));
-        Self { first, spacing: (last - first) / CELLS as f64 }
-    }
-
-    /// `y` at a node, or between two.
-    pub fn y(&self, node: f64) -> f64 {
-        self.first + self.spacing * node
-    }
-
-    pub fn spot(&self, node: usize) -> f64 {
-        let y = self.y(node as f64);
-        (1.0 + y) / (1.0 - y)
-    }
-
-    /// How many cells a move of `distance` in `ln s` crosses near `s = 1`.
-    pub fn cells_across(&self, distance: f64) -> f64 {
-        0.5 * distance / self.spacing
+    /// The axis from `ln s = low` to `ln s = high`. Its cells are four times as wide as the central
+    /// ones at about `core` from the money, in `ln s`.
+    pub fn spanning(low: f64, high: f64, core: f64) -> Self {
+        let focus = 0.5 * core;
+        let [first, last] = [low, high].map(|end| y(focus, libm::exp(end)));
+        let spacing = (last - first) / CELLS as f64;
+        let spots: Profile = std::array::from_fn(|node| {
+            let y = first + spacing * node as f64;
+            (1.0 - y.abs() + focus * y) / (1.0 - y.abs() - focus * y)
+        });
+        Self { focus, first, spacing, spots, logs: spots.map(libm::log) }
     }
 
     /// `profile`, which is on this axis, at the nodes of another; flat outside this one.
     pub fn resample(&self, profile: &Profile, onto: &Axis) -> Profile {
-        let (start, stride) = ((onto.first - self.first) / self.spacing, onto.spacing / self.spacing);
-        std::array::from_fn(|node| {
-            let position = (start + stride * node as f64).clamp(0.0, CELLS as f64);
+        let positions = onto
+            .spots
+            .map(|spot| ((y(self.focus, spot) - self.first) / self.spacing).clamp(0.0, CELLS as f64));
+        positions.map(|position| {
             let cell = (position as u32 as usize).min(CELLS - 1);
             profile[cell] + (position - cell as f64) * (profile[cell + 1] - profile[cell])
         })
     }
 
     pub fn locator(&self) -> Locator {
-        Locator { scale: (1.0 / self.spacing) as f32, offset: (-self.first / self.spacing - 0.5) as f32 }
+        let (scale, offset) = (1.0 / self.spacing, -self.first / self.spacing - 0.5);
+        Locator { focus: self.focus as f32, scale: scale as f32, offset: offset as f32 }
     }
 }
 
@@ -64,7 +68,8 @@ impl Locator {
     /// The cell of a spot, and where it lies in the cell, from -½ to ½. Spots beyond the axis lie at its end.
     #[inline(always)]
     pub fn locate(self, spot: f32) -> (u32, f32) {
-        let position = (spot - 1.0) / (spot + 1.0) * self.scale + self.offset;
+        let position =
+            (spot - 1.0) / (self.focus * (spot + 1.0) + (spot - 1.0).abs()) * self.scale + self.offset;
         let position = maths::clamp(position, -0.499, CELLS as f32 - 0.501);
         let rounded = position + ROUNDER;
         (rounded.to_bits() % CELLS as u32, position - (rounded - ROUNDER))
@@ -83,23 +88,55 @@ pub struct Table {
     pub cells: [Cell; CELLS],
 }
 
+/// How a cell's derivatives in `ln s` follow from its value and those of two other cells.
+#[derive(Clone, Copy, Debug)]
+pub struct Stencil {
+    below: usize,
+    above: usize,
+    /// The weights of the fall to the cell below, and of the rise to the one above.
+    slope: [f64; 2],
+    bend: [f64; 2],
+}
+
+/// Differences over `reach` either way in `ln s`, about as far as a path moves in a step: a kink
+/// then counts as much as the paths feel it. Beyond the axis a table is flat.
+pub fn stencils(axis: &Axis, reach: f64) -> [Stencil; CELLS] {
+    let centres: [f64; CELLS] = std::array::from_fn(|cell| 0.5 * (axis.logs[cell] + axis.logs[cell + 1]));
+    std::array::from_fn(|cell| {
+        let width = axis.logs[cell + 1] - axis.logs[cell];
+        let cells = ((reach / width + 0.5) as usize).clamp(1, CELLS / 4);
+        let (below, above) = (cell.saturating_sub(cells), (cell + cells).min(CELLS - 1));
+        let [before, after] = [centres[cell] - centres[below], centres[above] - centres[cell]];
+        let [before, after] = if cell < cells {
+            [after; 2]
+        } else if above < cell + cells {
+            [before; 2]
+        } else {
+            [before, after]
+        };
+        let scale = 1.0 / (before * after * (before + after));
+        Stencil {
+            below,
+            above,
+            slope: [after * after * scale, before * before * scale],
+            bend: [-2.0 * after * scale, 2.0 * before * scale],
+        }
+    })
+}
+
 impl Table {
     /// The table of a step whose squared leverage, integrated over its length, is `squares`.
-    /// Derivatives are differences over `reach` cells either way, about as far as a path moves in
-    /// the step: a kink then counts as much as the paths feel it.
-    pub fn new(axis: &Axis, squares: &Profile, reach: usize) -> Self {
+    pub fn new(axis: &Axis, stencils: &[Stencil; CELLS], squares: &Profile) -> Self {
         let nodes = squares.map(f64::sqrt);
         let centres: [f64; CELLS] = std::array::from_fn(|cell| 0.5 * (nodes[cell] + nodes[cell + 1]));
-        let per_reach = 1.0 / (reach as f64 * axis.spacing);
         let cells = std::array::from_fn(|cell| {
-            let (below, centre) = (centres[cell.saturating_sub(reach)], centres[cell]);
-            let above = centres[(cell + reach).min(CELLS - 1)];
-            let y = axis.y(cell as f64 + 0.5);
-            let per_x = 0.5 * (1.0 - y * y) * per_reach;
-            let slope = 0.5 * (above - below) * per_x;
-            let square_slope = 0.5 * (above * above - below * below) * per_x;
-            let square_bend = (above * above - 2.0 * centre * centre + below * below) * per_x * per_x;
-            let convexity = 0.25 * (square_bend - (1.0 + y) * square_slope) - 0.5 * slope * slope;
+            let Stencil { below, above, slope, bend } = stencils[cell];
+            let (below, centre, above) = (centres[below], centres[cell], centres[above]);
+            let (fall, rise) = (centre * centre - below * below, above * above - centre * centre);
+            let (square_slope, square_bend) =
+                (slope[0] * fall + slope[1] * rise, bend[0] * fall + bend[1] * rise);
+            let slope = slope[0] * (centre - below) + slope[1] * (above - centre);
+            let convexity = 0.25 * (square_bend - square_slope) - 0.5 * slope * slope;
             Cell([centre, nodes[cell + 1] - nodes[cell], slope, convexity].map(|value| value as f32))
         });
         Self { locator: axis.locator(), cells }

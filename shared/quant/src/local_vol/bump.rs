@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::dupire::Grid;
-use super::fit::model_vols;
+use super::fit::{Ends, model_vols};
 use super::least_squares::Problem;
 use super::{Fit, LocalVol, Smile, Target};
 use crate::black;
@@ -38,17 +38,22 @@ impl CentralBump {
 }
 
 impl Fit {
-    /// Refits with `shift(smile, target)` added to the model's own vol at each target. The slices
-    /// before the first shifted smile stay exactly as they are.
+    /// Refits with `shift(smile, target)` added to the model's own vol at each target. The tree keeps
+    /// its shape, and a slice stays exactly as it is unless its smile or one that it follows is shifted.
     pub fn bumped(&self, shift: impl Fn(usize, usize) -> f64) -> Bumped {
-        let LocalVol { a, grid: shape, ref slices } = self.local_vol;
+        let LocalVol { a, grid: shape, ref slices, ref tree } = self.local_vol;
         let grid = Grid::new(shape, a);
-        let (mut calls, mut now, mut miss, mut moved) = (grid.payoff(), 0.0, 0.0_f64, false);
+        let (mut ends, mut miss, mut moved) = (Ends::new(&grid), 0.0_f64, Vec::new());
         let mut refitted = Vec::with_capacity(slices.len());
         for (i, smile) in self.smiles.iter().enumerate() {
-            let Some(base) = slices.iter().find(|slice| slice.until == smile.years) else { continue };
-            moved |= (0..smile.targets.len()).any(|j| shift(i, j) != 0.0);
-            if moved {
+            let Some(base) = slices.get(refitted.len()).filter(|slice| slice.until == smile.years) else {
+                continue;
+            };
+            let parent = tree.parent(refitted.len());
+            let is_shifted = (0..smile.targets.len()).any(|j| shift(i, j) != 0.0);
+            moved.push(is_shifted || parent.is_some_and(|parent| moved[parent]));
+            let (mut calls, now) = (ends.of(parent).0.to_vec(), ends.of(parent).1);
+            if moved[refitted.len()] {
                 let own = |(j, target): (usize, &Target)| {
                     let (vol, tolerance) = (self.vols[i][j]? + shift(i, j), TIGHTENING * target.tolerance);
                     Some(Target { vol, tolerance: tolerance.max(Target::EXACT), ..*target })
@@ -63,9 +68,9 @@ impl Fit {
                 grid.advance(&mut calls, base, now, base.until);
                 refitted.push(base.clone());
             }
-            now = base.until;
+            ends.push(calls, base.until);
         }
-        Bumped { local_vol: LocalVol { a, grid: shape, slices: refitted }, miss }
+        Bumped { local_vol: LocalVol { a, grid: shape, slices: refitted, tree: tree.clone() }, miss }
     }
 
     /// Refits `size` times `weight(smile, target)` up and down. Where that is not exact, the size is

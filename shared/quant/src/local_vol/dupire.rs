@@ -102,6 +102,21 @@ impl Grid {
             .filter(|_| time_value > SMALLEST_TIME_VALUE)
     }
 
+    /// `(ln k, the density of ln s there)` at the inner nodes, `years` after `calls`. That time is taken
+    /// in implicit steps, since Crank-Nicolson leaves a ripple at the money that only a density shows.
+    pub fn density(&self, calls: &[f64], slice: &Slice, years: f64) -> Vec<(f64, f64)> {
+        let (mut system, mut calls) = (System::new(calls.len()), calls.to_vec());
+        system.factorise(&self.operator(slice), years / IMPLICIT_STEPS as f64);
+        for _ in 0..IMPLICIT_STEPS {
+            system.solve(&calls.clone(), &mut calls);
+        }
+        let node = |i: usize| {
+            let half_k_squared_density: f64 = (0..3).map(|j| self.diffusion[i][j] * calls[i + j - 1]).sum();
+            (libm::log(self.levels[i]), 2.0 * half_k_squared_density / self.levels[i])
+        };
+        (1..self.levels.len() - 1).map(node).collect()
+    }
+
     /// Moves the calls from one time to another under `slice`.
     pub fn advance(&self, calls: &mut [f64], slice: &Slice, from: f64, to: f64) {
         self.march(calls, slice, from, to, |_, _, _| {});
@@ -120,7 +135,7 @@ impl Grid {
         let mut sensitivities = vec![0.0; columns * self.levels.len()];
         let mut solved = sensitivities.clone();
         let brackets: Vec<_> = self.levels.iter().map(|&k| (slice.bracket(k), slice.vol(k))).collect();
-        let simd = Simd::detect();
+        let simd = Simd::chosen();
         self.march(calls, slice, from, to, |system, midpoint, implicit| {
             solved.copy_from_slice(&sensitivities);
             for i in 1..self.levels.len() - 1 {
@@ -138,6 +153,15 @@ impl Grid {
         (sensitivities, columns)
     }
 
+    fn operator(&self, slice: &Slice) -> Vec<Stencil> {
+        (self.levels.iter().zip(&self.diffusion).zip(&self.reversion))
+            .map(|((&k, diffusion), reversion)| {
+                let vol = slice.vol(k);
+                std::array::from_fn(|i| vol * vol * diffusion[i] + reversion[i])
+            })
+            .collect()
+    }
+
     /// Crank-Nicolson is an implicit half step, continued in a straight line. `on_step` sees each
     /// step's system, its solution, and whether the step is fully implicit.
     fn march(
@@ -148,12 +172,7 @@ impl Grid {
         to: f64,
         mut on_step: impl FnMut(&System, &[f64], bool),
     ) {
-        let operator: Vec<Stencil> = (self.levels.iter().zip(&self.diffusion).zip(&self.reversion))
-            .map(|((&k, diffusion), reversion)| {
-                let vol = slice.vol(k);
-                std::array::from_fn(|i| vol * vol * diffusion[i] + reversion[i])
-            })
-            .collect();
+        let operator = self.operator(slice);
         let steps = ((STEPS * (1.0 - (from / to).sqrt())).ceil() as usize).max(FEWEST_STEPS);
         // Early on, the calls change with √t; later, even steps can share one factorisation.
         let graded = from < 0.25 * to;
@@ -161,7 +180,7 @@ impl Grid {
             let root = from.sqrt() + (to.sqrt() - from.sqrt()) * step as f64 / steps as f64;
             root * root
         };
-        let mut system = System { years: 0.0, rows: vec![[0.0; 3]; calls.len()] };
+        let mut system = System::new(calls.len());
         let mut solved = calls.to_vec();
         for step in 0..steps {
             let implicit = from == 0.0 && step < IMPLICIT_STEPS;
@@ -188,6 +207,10 @@ struct System {
 }
 
 impl System {
+    fn new(rows: usize) -> Self {
+        Self { years: 0.0, rows: vec![[0.0; 3]; rows] }
+    }
+
     fn factorise(&mut self, operator: &[Stencil], years: f64) {
         if years == self.years {
             return;

@@ -3,16 +3,17 @@
 use serde::{Deserialize, Serialize};
 
 use super::dupire::{Grid, GridShape};
-use super::least_squares::{LOWEST_VOL, Problem, Trial};
+use super::least_squares::LOWEST_VOL;
+use super::slice_fit::{Start, fit_slice, within_reach};
+use super::tree::Tree;
 use super::{LocalVol, Slice, Smile, Target};
 
-/// Nodes closer than this in `ln k` are one node.
-const CLOSEST_NODES: f64 = 1e-4;
-/// How many times the noise of a smile is estimated again.
-const NOISE_ROUNDS: usize = 2;
-/// A target is set aside if it is missed by this many times the median miss, or tolerances.
-const FAR_MISS: f64 = 8.0;
-const TARGETS_PER_OUTLIER: usize = 10;
+/// A smile can follow a slice though one of so many of its targets cannot. One always may not, of
+/// more than two: a lone wrong quote is no reason to branch.
+const TARGETS_PER_BLOCKED: usize = 50;
+/// A branch starts where it leaves at least this share of its vol for its own slice, so that a bump
+/// has room and the index keeps moving.
+const BRANCH_ROOM: f64 = 0.3;
 
 /// A local volatility, with what it was fitted to and what it gives there.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,31 +35,52 @@ impl Fit {
     /// Fits smiles of increasing expiry under mean reversion `a`. Exact targets are matched where
     /// some `L` can match them; otherwise, and for rounded ones, the fit is close and smooth.
     pub fn new(a: f64, smiles: &[Smile]) -> Result<Self, FitError> {
+        Self::bootstrap(a, smiles, false)
+    }
+
+    /// As [`Fit::new`], for options on futures. A smile whose options are cheaper than the previous
+    /// slice allows, as after a winter or a crash, branches from the latest slice that it can follow.
+    /// Futures are told apart by their last trade dates.
+    pub fn branching(a: f64, smiles: &[Smile]) -> Result<Self, FitError> {
+        Self::bootstrap(a, smiles, true)
+    }
+
+    fn bootstrap(a: f64, smiles: &[Smile], may_branch: bool) -> Result<Self, FitError> {
         let deviations = smiles.iter().map(Smile::deviation);
         let widest = smiles
             .iter()
             .flat_map(|smile| smile.targets.iter().map(|target| target.vol * smile.years.sqrt()));
         let shape = GridShape::new(deviations.fold(f64::MAX, f64::min), widest.fold(0.0, f64::max));
         let grid = Grid::new(shape, a);
-        let (mut calls, mut now) = (grid.payoff(), 0.0);
+        let (mut ends, mut tree) = (Ends::new(&grid), Tree::default());
         let (mut slices, mut vols) = (Vec::new(), Vec::new());
         for smile in smiles {
-            if let Some(fitted) = fit_slice(&grid, a, (&calls, now), smile) {
-                (calls, now) = (fitted.calls, smile.years);
-                slices.push(fitted.slice);
-            }
-            vols.push(model_vols(&grid, &calls, smile));
+            let reached = within_reach(&grid, a, smile);
+            let parent = match may_branch {
+                true => choose_parent(&grid, &reached, &ends, &tree.possible_parents(&reached)),
+                false => slices.len().checked_sub(1),
+            };
+            let Some(fitted) = fit_slice(&grid, a, ends.of(parent), &reached) else {
+                vols.push(vec![None; smile.targets.len()]);
+                continue;
+            };
+            vols.push(model_vols(&grid, &fitted.calls, smile));
+            ends.push(fitted.calls, smile.years);
+            tree.push(parent, &reached);
+            slices.push(fitted.slice);
         }
         if slices.is_empty() {
             return Err(FitError::NothingToFit(a));
         }
-        Ok(Self { local_vol: LocalVol { a, grid: shape, slices }, smiles: smiles.to_vec(), vols })
+        let tree = tree.cut(slices.len());
+        Ok(Self { local_vol: LocalVol { a, grid: shape, slices, tree }, smiles: smiles.to_vec(), vols })
     }
 
     /// The same fit as far as the first smile that expires in `years` or later.
     pub fn until(&self, years: f64) -> Self {
         let mut fit = self.clone();
         fit.local_vol.slices.truncate(self.local_vol.slices.partition_point(|slice| slice.until < years) + 1);
+        fit.local_vol.tree = fit.local_vol.tree.cut(fit.local_vol.slices.len());
         let last = fit.local_vol.slices[fit.local_vol.slices.len() - 1].until;
         fit.smiles.retain(|smile| smile.years <= last);
         fit.vols.truncate(fit.smiles.len());
@@ -70,60 +92,49 @@ pub(super) fn model_vols(grid: &Grid, calls: &[f64], smile: &Smile) -> Vec<Optio
     smile.targets.iter().map(|target| grid.implied_vol(calls, smile.years, target.strike)).collect()
 }
 
-/// `None` if no target is on the grid.
-///
-/// Where the misses exceed the tolerances, chasing them would make `L` ragged. A few targets that
-/// are missed by far more than the rest are wrong, and are set aside. If many are missed, the quotes
-/// are noisier than they claim, and the tolerances are widened to the typical miss.
-fn fit_slice(grid: &Grid, a: f64, start: (&[f64], f64), smile: &Smile) -> Option<Trial> {
-    let mut smile = smile.clone();
-    smile.targets.retain(|target| {
-        grid.reader(target.strike.level(a)).is_some()
-            && target.strike.time_value(smile.years, target.vol) > 0.0
-    });
-    let mut spare = smile.targets.len().div_ceil(TARGETS_PER_OUTLIER) + 1;
-    loop {
-        let guess = first_guess(a, &smile)?;
-        let flat = Slice { vols: vec![1.0; guess.nodes.len()], ..guess.clone() };
-        let mut problem = Problem::new(grid, a, start, &smile, &flat);
-        let mut fitted = problem.solve(guess.clone());
-        let misses = fitted.misses.abs();
-        if misses.mean() <= 1.0 {
-            return Some(fitted);
-        }
-        let limit = FAR_MISS * median_miss(&fitted).max(1.0);
-        let outliers = misses.iter().filter(|&&miss| miss > limit).count();
-        if (1..=spare).contains(&outliers) {
-            let mut misses = misses.iter();
-            smile.targets.retain(|_| misses.next() <= Some(&limit));
-            spare -= outliers;
-            continue;
-        }
-        for _ in 0..NOISE_ROUNDS {
-            // The mean keeps some smoothness where most targets are exact and the rest out of reach.
-            problem.noise *= median_miss(&fitted).max(fitted.misses.abs().mean() / FAR_MISS).max(1.0);
-            fitted = problem.solve(guess.clone());
-        }
-        return Some(fitted);
+/// The calls today and at the end of each slice so far.
+pub(super) struct Ends {
+    today: Vec<f64>,
+    slices: Vec<(Vec<f64>, f64)>,
+}
+
+impl Ends {
+    pub fn new(grid: &Grid) -> Self {
+        Self { today: grid.payoff(), slices: Vec::new() }
+    }
+
+    pub fn push(&mut self, calls: Vec<f64>, years: f64) {
+        self.slices.push((calls, years));
+    }
+
+    pub fn of(&self, slice: Option<usize>) -> Start<'_> {
+        slice.map_or((&self.today, 0.0), |slice| (&self.slices[slice].0, self.slices[slice].1))
     }
 }
 
-fn median_miss(trial: &Trial) -> f64 {
-    let mut misses: Vec<f64> = trial.misses.iter().map(|miss| miss.abs()).collect();
-    misses.sort_by(f64::total_cmp);
-    misses[misses.len() / 2]
-}
-
-/// The nodes, each with a local vol of twice the implied skew.
-fn first_guess(a: f64, smile: &Smile) -> Option<Slice> {
-    let (central, highest) = (smile.central_vol(), smile.highest_local_vol());
-    let node = |target: &Target| {
-        let vol = target.vol * (target.vol / central).clamp(0.5, 1.5) / target.strike.damping(a);
-        (target.strike.level(a), vol.clamp(LOWEST_VOL, highest))
+/// The first of `candidates` that `smile` can follow, or else the one that blocks the fewest targets.
+fn choose_parent(grid: &Grid, smile: &Smile, ends: &Ends, candidates: &[Option<usize>]) -> Option<usize> {
+    // The targets that are too dear even if the slice has only this vol.
+    let blocked = |parent: Option<usize>, vol: f64| {
+        let (start, from) = ends.of(parent);
+        let mut calls = start.to_vec();
+        grid.advance(
+            &mut calls,
+            &Slice { until: smile.years, nodes: vec![1.0], vols: vec![vol] },
+            from,
+            smile.years,
+        );
+        let is_blocked = |target: &&Target| {
+            grid.implied_vol(&calls, smile.years, target.strike)
+                .is_some_and(|it| it > target.vol + target.allowance())
+        };
+        smile.targets.iter().filter(is_blocked).count()
     };
-    let mut nodes: Vec<(f64, f64)> = smile.node_targets().iter().map(node).collect();
-    nodes.sort_by(|x, y| x.0.total_cmp(&y.0));
-    nodes.dedup_by(|right, left| right.0 < left.0 * (1.0 + CLOSEST_NODES));
-    let (nodes, vols): (Vec<f64>, _) = nodes.into_iter().unzip();
-    (!nodes.is_empty()).then_some(Slice { until: smile.years, nodes, vols })
+    let spare = if smile.targets.len() > 2 { (smile.targets.len() / TARGETS_PER_BLOCKED).max(1) } else { 0 };
+    if candidates.len() == 1 || blocked(candidates[0], LOWEST_VOL) <= spare {
+        return candidates[0];
+    }
+    let has_room = |&parent: &Option<usize>| blocked(parent, BRANCH_ROOM * smile.central_vol()) == 0;
+    let fewest_blocked = || candidates.iter().copied().min_by_key(|&parent| blocked(parent, LOWEST_VOL));
+    candidates[1..].iter().copied().find(has_room).or_else(fewest_blocked).flatten()
 }

@@ -53,6 +53,10 @@ pub(super) fn logs(slice: &Slice) -> DVector<f64> {
     DVector::from_iterator(slice.vols.len(), slice.vols.iter().map(|&vol| libm::log(vol)))
 }
 
+fn softening(miss: f64) -> f64 {
+    (1.0 + miss * miss / (OUTLIER * OUTLIER)).sqrt()
+}
+
 impl<'a> Problem<'a> {
     /// Targets off the grid are passed over. Roughness counts from `anchor`, on whose nodes the fit is.
     pub fn new(
@@ -103,20 +107,16 @@ impl<'a> Problem<'a> {
             }
         }
         let distance = logs(&slice) - &self.anchor;
-        let robust = |&miss: &f64| 2.0 * OUTLIER * OUTLIER * (self.softening(miss) - 1.0);
+        let robust = |&miss: &f64| 2.0 * OUTLIER * OUTLIER * (softening(miss) - 1.0);
         let cost = misses.iter().map(robust).sum::<f64>() + distance.dot(&(&self.roughness * &distance));
         Trial { slice, calls, misses, jacobian, cost }
-    }
-
-    fn softening(&self, miss: f64) -> f64 {
-        (1.0 + miss * miss / (OUTLIER * OUTLIER)).sqrt()
     }
 
     /// The Gauss-Newton matrix and the cost's descent direction, both halved.
     fn normal_equations(&self, trial: &Trial) -> (DMatrix<f64>, DVector<f64>) {
         let mut weighted = trial.jacobian.clone();
         for (mut row, &miss) in weighted.row_iter_mut().zip(&trial.misses) {
-            row /= self.softening(miss);
+            row /= softening(miss);
         }
         let pull = &self.roughness * (logs(&trial.slice) - &self.anchor);
         let (mut matrix, mut descent) =
@@ -140,7 +140,7 @@ impl<'a> Problem<'a> {
             let (matrix, descent) = self.normal_equations(&best);
             let step_at = |damping: f64| {
                 let identity = DMatrix::identity(descent.len(), descent.len());
-                (&matrix + identity * damping.max(1e-9)).cholesky().map(|factors| factors.solve(&descent))
+                (&matrix + identity * damping).cholesky().map(|factors| factors.solve(&descent))
             };
             let mut steps = (0..60).map(|attempt| damping.max(1e-6) * libm::exp2(f64::from(attempt)));
             let Some((used, step)) = steps.find_map(|damping| {

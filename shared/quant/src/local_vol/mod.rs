@@ -1,12 +1,15 @@
 //! The local volatility `L(t, k)` of the normalised spot, and its fit to smiles.
 
 mod bump;
+mod convex;
 mod dupire;
 mod fit;
 mod least_squares;
+mod slice_fit;
 mod smile;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use serde::{Deserialize, Serialize};
 
@@ -14,8 +17,12 @@ pub use self::bump::{Bumped, CentralBump};
 use self::dupire::{Grid, GridShape};
 pub use self::fit::{Fit, FitError};
 pub use self::smile::{Smile, Strike, Target};
+use self::tree::Tree;
 
-/// `L` from the previous expiry until one expiry: linear between nodes and flat outside them.
+/// The share of the time to a density that is taken in implicit steps.
+const DAMPED_SHARE: f64 = 0.02;
+
+/// `L` from an earlier expiry, usually the previous one, until one expiry: linear between nodes and flat outside them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Slice {
     /// In years.
@@ -60,18 +67,23 @@ impl Slice {
 }
 
 /// A local volatility surface: constant in time between expiries, and after the last.
+///
+/// That of [`Fit::branching`] can be a tree. Where a method names no future, it then takes at each
+/// time the slice that ends next, which is the front future's.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LocalVol {
     a: f64,
     grid: GridShape,
     slices: Vec<Slice>,
+    #[serde(default)]
+    tree: Tree,
 }
 
 impl LocalVol {
     /// The same vol at every time and level, under mean reversion `a`.
     pub fn flat(a: f64, vol: f64) -> Self {
         let slices = vec![Slice { until: 1.0, nodes: vec![1.0], vols: vec![vol] }];
-        Self { a, grid: GridShape::new(vol / 4.0, 3.0 * vol), slices }
+        Self { a, grid: GridShape::new(vol / 4.0, 3.0 * vol), slices, tree: Tree::default() }
     }
 
     /// The speed of mean reversion that it was fitted under.
@@ -82,6 +94,35 @@ impl LocalVol {
     /// One slice for each fitted expiry; never empty.
     pub fn slices(&self) -> &[Slice] {
         &self.slices
+    }
+
+    /// The position in [`Self::slices`] of the slice that this one starts from; `None` if it starts today.
+    pub fn parent(&self, slice: usize) -> Option<usize> {
+        self.tree.parent(slice)
+    }
+
+    /// Each branch, as a surface without any.
+    pub(crate) fn branches(&self) -> Vec<Self> {
+        let branch = |leaf: usize| {
+            let mut slices: Vec<Slice> =
+                self.tree.ancestry(Some(leaf)).map(|i| self.slices[i].clone()).collect();
+            slices.reverse();
+            Self { a: self.a, grid: self.grid, slices, tree: Tree::default() }
+        };
+        if self.tree.is_line() {
+            vec![self.clone()]
+        } else {
+            self.tree.leaves().into_iter().map(branch).collect()
+        }
+    }
+
+    /// The position in [`Self::branches`] of the one that a future reads, by the years to its last trade date.
+    pub(crate) fn branch_of(&self, maturity: f64) -> usize {
+        self.tree.branch_of(maturity)
+    }
+
+    pub(crate) fn has_shape_of(&self, other: &Self) -> bool {
+        self.tree == other.tree
     }
 
     /// The slices in force between two times, each with the years that it holds for.
@@ -110,18 +151,49 @@ impl LocalVol {
     /// time. `None` where the model gives the option no time value.
     pub fn implied_vols(&self, expiries: &[(f64, Vec<Strike>)]) -> Vec<Vec<Option<f64>>> {
         let grid = Grid::new(self.grid, self.a);
+        let mut vols: Vec<_> = expiries.iter().map(|(_, strikes)| vec![None; strikes.len()]).collect();
+        for (number, branch) in self.branches().iter().enumerate() {
+            let mut calls_at = branch.solver(&grid);
+            for ((years, strikes), vols) in expiries.iter().zip(&mut vols) {
+                let mut calls = None;
+                for (strike, vol) in strikes.iter().zip(vols) {
+                    if self.branch_of(years + strike.tail) == number {
+                        *vol =
+                            grid.implied_vol(calls.get_or_insert_with(|| calls_at(*years)), *years, *strike);
+                    }
+                }
+            }
+        }
+        vols
+    }
+
+    /// The density of `ln s` at each of some increasing times, of the future whose options expire
+    /// next, as `(ln s, density)` in increasing level.
+    pub(crate) fn densities(&self, times: &[f64]) -> Vec<Vec<(f64, f64)>> {
+        let (grid, branches) = (Grid::new(self.grid, self.a), self.branches());
+        let mut solvers: Vec<_> = branches.iter().map(|branch| branch.solver(&grid)).collect();
+        let density = |&years: &f64| {
+            let next =
+                &self.slices[self.slices.partition_point(|it| it.until < years).min(self.slices.len() - 1)];
+            let branch = branches.iter().position(|branch| branch.slices.contains(next)).unwrap_or(0);
+            grid.density(&solvers[branch]((1.0 - DAMPED_SHARE) * years), next, DAMPED_SHARE * years)
+        };
+        times.iter().map(density).collect()
+    }
+
+    /// Gives the calls of a surface without branches, at increasing times.
+    fn solver<'a>(&'a self, grid: &'a Grid) -> impl FnMut(f64) -> Vec<f64> + 'a {
         let (mut calls, mut now, mut next) = (grid.payoff(), 0.0, 0);
-        let vols_at = |(years, strikes): &(f64, Vec<Strike>)| {
-            while let Some(slice) = self.slices.get(next).filter(|slice| slice.until <= *years) {
+        move |years| {
+            while let Some(slice) = self.slices.get(next).filter(|slice| slice.until <= years) {
                 grid.advance(&mut calls, slice, now, slice.until);
                 (now, next) = (slice.until, next + 1);
             }
             let mut calls = calls.clone();
-            if *years > now {
-                grid.advance(&mut calls, &self.slices[next.min(self.slices.len() - 1)], now, *years);
+            if years > now {
+                grid.advance(&mut calls, &self.slices[next.min(self.slices.len() - 1)], now, years);
             }
-            strikes.iter().map(|strike| grid.implied_vol(&calls, *years, *strike)).collect()
-        };
-        expiries.iter().map(vols_at).collect()
+            calls
+        }
     }
 }

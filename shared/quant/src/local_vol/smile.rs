@@ -42,6 +42,19 @@ pub struct Target {
 impl Target {
     /// The tolerance of a quote that is taken at its word.
     pub const EXACT: f64 = 1e-6;
+    /// A quoted vol is missed beyond this.
+    pub(crate) const VOL_MISS: f64 = 1e-4;
+
+    /// The target is missed beyond this distance from `vol`: a tick, for a premium.
+    pub(super) fn allowance(&self) -> f64 {
+        if self.tolerance <= Self::EXACT { Self::VOL_MISS } else { 2.0 * self.tolerance }
+    }
+
+    /// The call on the normalised spot that it stands for.
+    pub(crate) fn call(&self, a: f64, years: f64) -> f64 {
+        (1.0 - self.strike.level(a)).max(0.0)
+            + self.strike.time_value(years, self.vol) / self.strike.damping(a)
+    }
 }
 
 /// The targets of one expiry.

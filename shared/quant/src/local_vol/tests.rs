@@ -173,3 +173,72 @@ proptest! {
         prop_assert!(fit.local_vol.slices.iter().flat_map(|slice| &slice.vols).all(|vol| vol.is_finite() && *vol > 0.0));
     }
 }
+
+/// Smiles of `(years, vol)`, each on a future of its own that last trades four days later.
+fn futures_smiles(vols: &[(f64, f64)]) -> Vec<Smile> {
+    let on_future = |&(years, vol): &(f64, f64)| {
+        let mut smile = smile(years, &[-1.5, -0.5, 0.0, 0.5, 1.5], |z| vol * (1.0 - 0.03 * z));
+        smile.targets.iter_mut().for_each(|target| target.strike.tail = 4.0 / 365.0);
+        smile
+    };
+    vols.iter().map(on_future).collect()
+}
+
+/// An autumn, a winter, and a summer whose total variance is below the winter's.
+const SEASONS: [(f64, f64); 5] = [(0.1, 0.3), (0.3, 0.7), (0.4, 0.75), (0.6, 0.35), (0.8, 0.33)];
+
+#[test]
+fn a_smile_that_cannot_follow_the_last_slice_branches_from_the_latest_that_it_can() {
+    let fit = Fit::branching(0.2, &futures_smiles(&SEASONS)).unwrap();
+    assert!((0..5).all(|smile| worst_miss(&fit, smile) < 1e-5));
+    let parents: Vec<_> = (0..5).map(|slice| fit.local_vol.parent(slice)).collect();
+    assert_eq!(parents, [None, Some(0), Some(1), Some(0), Some(3)]);
+    let strikes = |smile: &Smile| (smile.years, smile.targets.iter().map(|target| target.strike).collect());
+    assert_eq!(fit.local_vol.implied_vols(&fit.smiles.iter().map(strikes).collect::<Vec<_>>()), fit.vols);
+    // Futures without options read the next one's branch, or the last.
+    assert_eq!([0.05, 0.35, 0.5, 2.0].map(|maturity| fit.local_vol.branch_of(maturity)), [0, 0, 1, 1]);
+    assert!(fit.until(0.35).local_vol.tree.is_line());
+}
+
+#[test]
+fn a_market_that_needs_no_branch_has_none_and_nor_has_one_future() {
+    let smiles = testing::fit(&testing::example(), PAPER.a, ONE_YEAR).smiles;
+    assert_eq!(Fit::branching(PAPER.a, &smiles), Fit::new(PAPER.a, &smiles));
+
+    let mut smiles = futures_smiles(&[(0.3, 0.7), (0.6, 0.35)]);
+    smiles[0].targets.iter_mut().for_each(|target| target.strike.tail += 0.3);
+    assert_eq!(Fit::branching(0.0, &smiles), Fit::new(0.0, &smiles));
+}
+
+#[test]
+fn a_bump_keeps_the_trees_shape_and_stays_on_its_branch() {
+    let fit = Fit::branching(0.2, &futures_smiles(&SEASONS)).unwrap();
+    let bumped = fit.bumped(|smile, _| if smile == 1 { 0.002 } else { 0.0 });
+    let same = |slice: usize| bumped.local_vol.slices[slice] == fit.local_vol.slices[slice];
+    assert!(bumped.miss < 1e-5 && bumped.local_vol.has_shape_of(&fit.local_vol));
+    assert_eq!([0, 1, 2, 3, 4].map(same), [true, false, false, true, true]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 32, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn stale_premiums_in_a_thin_expiry_leave_their_neighbours_within_a_tick(
+        errors in prop::collection::vec(prop_oneof![-30.0..-12.0, 12.0..30.0_f64], 4),
+        first in 1..4_usize,
+    ) {
+        let (years, tick) = (1.5, 0.01 / 50.0);
+        let error = |i: usize| if i % 4 == first % 4 && i > 0 && i < 17 { errors[i / 4 % 4] * tick } else { 0.0 };
+        let target = |i: usize| {
+            let strike = Strike { moneyness: 0.8 + 0.02 * i as f64, tail: 0.0 };
+            let fair = strike.time_value(years, 0.3 - 0.15 * strike.moneyness.ln());
+            let (side, premium) = (Right::out_of_the_money(1.0, strike.moneyness), ((fair + error(i)) / tick).round() * tick);
+            let vol = black::implied_vol(side, 1.0, strike.moneyness, years, premium).unwrap();
+            Target { strike, vol, tolerance: 0.5 * tick / black::vega(1.0, strike.moneyness, years, vol) }
+        };
+        let fit = Fit::new(0.0, &[Smile { years, targets: (0..19).map(target).collect(), simulated: false }]).unwrap();
+        for (i, (target, vol)) in fit.smiles[0].targets.iter().zip(&fit.vols[0]).enumerate() {
+            prop_assert_eq!((vol.unwrap() - target.vol).abs() <= target.allowance(), error(i) == 0.0, "strike {}", i);
+        }
+    }
+}

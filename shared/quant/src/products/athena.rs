@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::payoff::{Fixings, Ledger, Payoff, Today, not_negative, positive, refuse};
-use super::{Lanes, TermError};
+use super::{Lanes, Status, TermError};
 
 /// On `call_date`, pays `1 + call_premium` and ends if `S ≥ call_level`, and `coupon` otherwise.
 /// At maturity, pays `1 + participation (S - strike)⁺` if `S ≥ barrier`, and `S` otherwise.
@@ -21,7 +21,7 @@ pub struct Athena {
     /// Where participation starts; 1 if not given.
     #[serde(default)]
     pub strike: Option<f64>,
-    /// Must be `false` once the call date is past.
+    /// Required once the call date is past.
     #[serde(default)]
     pub called: Option<bool>,
 }
@@ -48,6 +48,22 @@ impl Payoff for Athena {
         true
     }
 
+    fn triggers(&self) -> Vec<(usize, f64)> {
+        vec![(CALL, self.call_level), (MATURITY, self.barrier)]
+    }
+
+    fn was_called(&self) -> bool {
+        self.called == Some(true)
+    }
+
+    fn event(&self, today: &Today) -> Option<Status> {
+        today.reaches(self.call_date, self.call_level).then_some(Status::CalledToday)
+    }
+
+    fn running_key(&self, _: &Today) -> Option<&'static str> {
+        self.called.map(|_| "called")
+    }
+
     fn check(&self, today: &Today) -> Result<(), TermError> {
         today.check_order("maturity", &self.dates())?;
         positive("call_level", self.call_level)?;
@@ -59,7 +75,7 @@ impl Payoff for Athena {
         if self.barrier > self.strike() {
             return refuse("barrier", format!("{} is above the strike {}", self.barrier, self.strike()));
         }
-        today.check_alive(self.call_date, self.called)
+        today.check_alive((self.call_date, self.maturity), self.called)
     }
 
     #[inline(always)]

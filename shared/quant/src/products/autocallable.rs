@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::payoff::{Fixings, Ledger, Payoff, Today, not_negative, positive, refuse};
-use super::{Lanes, TermError};
+use super::{Lanes, Status, TermError};
 
 /// When an autocallable pays its coupon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ pub struct Autocallable {
     /// One for each date; a bullet has none.
     #[serde(default)]
     pub coupon_strikes: Vec<f64>,
-    /// Must be `false` once a date is past.
+    /// Required once a date is past.
     #[serde(default)]
     pub called: Option<bool>,
     /// A snowball's coupons missed since the last one paid; required once a date is past.
@@ -72,15 +72,34 @@ impl Payoff for Autocallable {
         true
     }
 
+    fn triggers(&self) -> Vec<(usize, f64)> {
+        let calls = self.barriers.iter().copied().enumerate().take(self.dates.len() - 1);
+        calls.chain(self.coupon_strikes.iter().copied().enumerate()).collect()
+    }
+
+    fn was_called(&self) -> bool {
+        self.called == Some(true)
+    }
+
+    fn event(&self, today: &Today) -> Option<Status> {
+        let mut calls = self.dates.iter().zip(&self.barriers).rev().skip(1);
+        calls.any(|(&date, &barrier)| today.reaches(date, barrier)).then_some(Status::CalledToday)
+    }
+
+    fn running_key(&self, _: &Today) -> Option<&'static str> {
+        self.called.map(|_| "called")
+    }
+
     fn check(&self, today: &Today) -> Result<(), TermError> {
         let Some(&first) = self.dates.first() else { return refuse("dates", "there must be at least one") };
         today.check_order("dates", &self.dates)?;
         not_negative("coupon", self.coupon)?;
         self.check_lists()?;
-        today.check_alive(first, self.called)?;
+        let last = self.dates[self.dates.len() - 1];
+        today.check_alive((first, last), self.called)?;
         let past = self.dates.iter().filter(|&&date| today.is_past(date)).count();
         match (self.coupon_style, self.missed_coupons) {
-            (CouponStyle::Snowball, None) if past > 0 => {
+            (CouponStyle::Snowball, None) if past > 0 && !today.is_past(last) && !self.was_called() => {
                 refuse("missed_coupons", format!("{first} is past; say how many coupons are owed, even if 0"))
             }
             (CouponStyle::Bullet | CouponStyle::Digital, Some(1..)) => {

@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::payoff::{Direction, Fixings, Ledger, Payoff, Today, not_negative, positive, refuse};
-use super::{Lanes, TermError};
+use super::{Lanes, Status, TermError};
 use crate::black::Right;
 
 /// Where the barrier lies, and whether touching it starts or ends the option.
@@ -29,7 +29,7 @@ pub struct Barrier {
     /// The first close watched, if it is before today. `touched` is then required.
     #[serde(default)]
     pub start: Option<Date>,
-    /// Whether a close so far was at or beyond the barrier.
+    /// Whether an earlier close was at or beyond the barrier.
     #[serde(default)]
     pub touched: Option<bool>,
 }
@@ -61,28 +61,28 @@ impl Payoff for Barrier {
         positive("barrier", self.barrier)?;
         match self.start {
             Some(start) if start > today.market.valuation_date => {
-                return refuse(
-                    "start",
-                    format!("{start} is after the valuation date; watching cannot start later"),
-                );
+                refuse("start", format!("{start} is after the valuation date; watching cannot start later"))
             }
-            Some(start) if today.is_past(start) && self.touched.is_none() => {
-                return refuse(
-                    "touched",
-                    format!("watching began on {start}; add `touched = true` or `false`"),
-                );
+            Some(start)
+                if today.is_past(start) && !today.is_past(self.maturity) && self.touched.is_none() =>
+            {
+                refuse("touched", format!("watching began on {start}; add `touched = true` or `false`"))
             }
-            _ => {}
+            _ => Ok(()),
         }
-        if self.touched != Some(true) && self.direction().is_beyond(today.level, self.barrier) {
-            let cause = format!(
-                "today's level, {} of the fixing, is already at or beyond the barrier {}; \
-                 add `touched = true`, or check `knock`",
-                today.level, self.barrier
-            );
-            return refuse("touched", cause);
+    }
+
+    fn event(&self, today: &Today) -> Option<Status> {
+        let is_first_touch =
+            self.touched != Some(true) && self.direction().is_beyond(today.level, self.barrier);
+        is_first_touch.then_some(Status::TouchedToday)
+    }
+
+    fn running_key(&self, today: &Today) -> Option<&'static str> {
+        match self.start {
+            Some(start) => today.is_past(start).then_some("start"),
+            None => self.touched.map(|_| "touched"),
         }
-        Ok(())
     }
 
     #[inline(always)]

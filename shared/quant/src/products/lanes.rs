@@ -1,6 +1,6 @@
 //! One number for each of a few paths, with the arithmetic that payoffs need.
 
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 pub(crate) const LANES: usize = 32;
 
@@ -74,3 +74,4 @@ macro_rules! operator {
 operator!(Add, add);
 operator!(Sub, sub);
 operator!(Mul, mul);
+operator!(Div, div);

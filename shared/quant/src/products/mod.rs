@@ -67,6 +67,22 @@ pub struct Trade {
     pub terms: Terms,
 }
 
+/// Where a trade stands at today's close.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    #[default]
+    Live,
+    /// Today's close is the first at or beyond its barrier.
+    TouchedToday,
+    /// This and the next are worth what they pay today.
+    CalledToday,
+    MaturesToday,
+    /// It was called or matured before today, and is worth nothing.
+    Ended,
+}
+
 /// A term that contradicts another, or the market.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("`{key}`: {cause}")]
@@ -76,24 +92,39 @@ pub struct TermError {
 }
 
 impl Trade {
-    /// Checks the terms against each other and the market, and returns the last close observed.
+    /// Checks the terms against each other and the market, and returns the last close observed:
+    /// today's, for a trade that has ended.
     pub fn check(&self, market: &Market) -> Result<Date, TermError> {
         payoff::positive("initial_level", self.initial_level)?;
-        let today = Today { market, level: market.index_level / self.initial_level };
         let payoff = self.terms.payoff();
-        payoff.check(&today)?;
+        payoff.check(&self.today(market))?;
         let key = payoff.last_date_key();
-        let last = self.dates(market).last().copied().unwrap_or(market.valuation_date);
-        if last < market.valuation_date {
-            let cause =
-                format!("the trade ended on {last}, before the valuation date {}", market.valuation_date);
-            return Err(TermError { key, cause });
-        }
+        let last = self.dates(market).last().copied().filter(|_| self.status(market) != Status::Ended);
+        let last = last.unwrap_or(market.valuation_date);
         market.check_index_until(last).map_err(|gap| TermError {
             key,
             cause: format!("{last} is beyond the last usable future: {gap}"),
         })?;
         Ok(last)
+    }
+
+    pub fn status(&self, market: &Market) -> Status {
+        let (payoff, last) = (self.terms.payoff(), self.dates(market).last().copied());
+        if payoff.was_called() || last < Some(market.valuation_date) {
+            return Status::Ended;
+        }
+        let uneventful =
+            if last == Some(market.valuation_date) { Status::MaturesToday } else { Status::Live };
+        payoff.event(&self.today(market)).unwrap_or(uneventful)
+    }
+
+    /// The key of the terms that shows the trade to have begun before today, if one does.
+    pub fn running_key(&self, market: &Market) -> Option<&'static str> {
+        self.terms.payoff().running_key(&self.today(market))
+    }
+
+    fn today<'a>(&self, market: &'a Market) -> Today<'a> {
+        Today { market, level: market.index_level / self.initial_level }
     }
 
     /// The observation dates, moved to business days; past ones included.

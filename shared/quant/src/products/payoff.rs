@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::{LANES, Lanes, TermError};
+use super::{LANES, Lanes, Status, TermError};
 use crate::market::Market;
 
 pub(crate) trait Payoff {
@@ -20,6 +20,26 @@ pub(crate) trait Payoff {
     /// Whether it calls [`Fixings::touched`].
     fn watches_every_close(&self) -> bool {
         false
+    }
+
+    /// `(date, level)` of each call of [`Fixings::at_or_above`] and [`Fixings::above`].
+    fn triggers(&self) -> Vec<(usize, f64)> {
+        Vec::new()
+    }
+
+    /// Whether the terms say that it was called on a past date.
+    fn was_called(&self) -> bool {
+        false
+    }
+
+    /// What today's close does to a trade that is alive, short of being its last.
+    fn event(&self, _today: &Today) -> Option<Status> {
+        None
+    }
+
+    /// The key that shows the trade to have begun before today, if one does.
+    fn running_key(&self, _today: &Today) -> Option<&'static str> {
+        None
     }
 
     /// Whether it calls [`Ledger::end`].
@@ -48,6 +68,12 @@ impl Today<'_> {
         self.market.calendar.following(date) < self.market.valuation_date
     }
 
+    /// Whether `date` is observed today, at a level of `trigger` or more.
+    pub fn reaches(&self, date: Date, trigger: f64) -> bool {
+        self.market.calendar.following(date) == self.market.valuation_date
+            && Direction::Up.is_beyond(self.level, trigger)
+    }
+
     /// Requires `dates` to increase, also after each has moved to a business day.
     pub fn check_order(&self, key: &'static str, dates: &[Date]) -> Result<(), TermError> {
         let moved = |date| self.market.calendar.following(date);
@@ -57,11 +83,10 @@ impl Today<'_> {
         }
     }
 
-    /// Requires a trade whose date `first` is past to state that it is still alive.
-    pub fn check_alive(&self, first: Date, called: Option<bool>) -> Result<(), TermError> {
+    /// Requires a trade whose first date is past, and whose last is not, to state whether it is alive.
+    pub fn check_alive(&self, (first, last): (Date, Date), called: Option<bool>) -> Result<(), TermError> {
         match called {
-            Some(true) => refuse("called", "a trade that was called has ended; remove it from the job"),
-            None if self.is_past(first) => {
+            None if self.is_past(first) && !self.is_past(last) => {
                 refuse("called", format!("{first} is past; add `called = false` if the trade is still alive"))
             }
             _ => Ok(()),
@@ -112,7 +137,12 @@ pub(crate) struct TradeDate {
 }
 
 /// A trigger's ramp reaches this many deviations either side of its level.
-const RAMP_HALF_WIDTH: f64 = 0.5;
+pub(crate) const RAMP_HALF_WIDTH: f64 = 0.5;
+
+/// The slope of a ramp that runs from `u = -1` to 1: a kernel of fourth order.
+pub(crate) fn ramp_slope(u: f64) -> f64 {
+    (45.0 + u * u * (-150.0 + u * u * 105.0)) / 32.0
+}
 
 /// Which way the index must go to touch a barrier.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -142,13 +172,13 @@ impl Fixings<'_> {
     /// 1 where the level on `date` is at least `trigger`, else 0.
     #[inline(always)]
     pub fn at_or_above(&self, date: usize, trigger: f64) -> Lanes {
-        self.not_negative(self.level(date) - trigger, trigger * self.dates[date].deviation)
+        self.at_least(self.level(date), Lanes::splat(trigger), self.dates[date].deviation)
     }
 
     /// 1 where the level on `date` exceeds `trigger`, else 0.
     #[inline(always)]
     pub fn above(&self, date: usize, trigger: f64) -> Lanes {
-        1.0 - self.not_negative(trigger - self.level(date), trigger * self.dates[date].deviation)
+        1.0 - self.at_least(Lanes::splat(trigger), self.level(date), self.dates[date].deviation)
     }
 
     /// 1 where a close from today to `date` is at or beyond `barrier`, else 0. `strike` is where
@@ -160,22 +190,24 @@ impl Fixings<'_> {
         }
         let TradeDate { slot, deviation, daily_deviation, .. } = self.dates[date];
         let clearance = (self.today - barrier).abs().min((strike - barrier).abs());
-        let scale = clearance.max(barrier * daily_deviation).min(barrier * deviation);
-        let excess = match direction {
-            Direction::Down => barrier - self.observations[slot].lowest * self.today,
-            Direction::Up => self.observations[slot].highest * self.today - barrier,
-        };
-        self.not_negative(excess, scale)
+        let deviation = (clearance / barrier).max(daily_deviation).min(deviation);
+        let (Observation { lowest, highest, .. }, barrier) =
+            (&self.observations[slot], Lanes::splat(barrier));
+        match direction {
+            Direction::Down => self.at_least(barrier, *lowest * self.today, deviation),
+            Direction::Up => self.at_least(*highest * self.today, barrier, deviation),
+        }
     }
 
-    /// The step at zero, or a ramp that is narrow against `scale`. The ramp is the integral of a
-    /// fourth-order kernel: it overshoots a little, which cancels the bias of second order.
+    /// 1 where `left ≥ right`, or a ramp that is narrow against `deviation`. The ramp is the integral of
+    /// [`ramp_slope`]: it overshoots a little, which cancels the bias of second order. It runs in
+    /// `2 (left - right) / (left + right)`, which is near the log of their ratio, as a density is wide at five years.
     #[inline(always)]
-    fn not_negative(&self, excess: Lanes, scale: f64) -> Lanes {
-        if !self.smooth || scale == 0.0 {
-            return excess.map(|x| if x >= 0.0 { 1.0 } else { 0.0 });
+    fn at_least(&self, left: Lanes, right: Lanes, deviation: f64) -> Lanes {
+        if !self.smooth || deviation == 0.0 {
+            return (left - right).map(|x| if x >= 0.0 { 1.0 } else { 0.0 });
         }
-        (excess * (1.0 / (RAMP_HALF_WIDTH * scale))).map(|x| {
+        ((left - right) / ((left + right) * (0.5 * RAMP_HALF_WIDTH * deviation))).map(|x| {
             let u = crate::kernel::maths::clamp(x, -1.0, 1.0);
             0.5 + u * (45.0 / 32.0 + u * u * (-50.0 / 32.0 + u * u * (21.0 / 32.0)))
         })

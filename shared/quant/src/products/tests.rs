@@ -178,12 +178,32 @@ fn contradictory_terms_are_refused_by_key() {
         (Terms::Athena(Athena { maturity: date(2023, 6, 1), ..athena() }), "maturity"),
         (Terms::Athena(Athena { call_date: date(2019, 6, 3), ..athena() }), "called"),
         (Terms::Athena(Athena { barrier: 1.1, ..athena() }), "barrier"),
-        (Terms::Barrier(Barrier { maturity: date(2019, 12, 13), ..knock_in() }), "maturity"),
         (Terms::Barrier(Barrier { start: Some(date(2019, 6, 3)), ..knock_in() }), "touched"),
-        (Terms::Barrier(Barrier { barrier: 1.0, ..knock_in() }), "touched"),
     ];
     for (terms, key) in table {
         let trade = Trade { initial_level: 100.0, terms };
         assert_eq!(trade.check(&testing::example()).map_err(|error| error.key), Err(key), "{trade:?}");
+    }
+}
+
+#[test]
+fn a_trade_that_todays_close_touches_calls_or_finds_ended_is_valid() {
+    let (market, knock_in) = (testing::example(), || barrier(Right::Put, Knock::DownIn));
+    let today = market.valuation_date;
+    for (terms, status) in [
+        (Terms::Barrier(knock_in()), Status::Live),
+        (Terms::Barrier(Barrier { barrier: 1.0, ..knock_in() }), Status::TouchedToday),
+        (Terms::Barrier(Barrier { barrier: 1.0, touched: Some(true), ..knock_in() }), Status::Live),
+        (Terms::Barrier(Barrier { maturity: today, ..knock_in() }), Status::MaturesToday),
+        (Terms::Barrier(Barrier { maturity: date(2019, 12, 13), ..knock_in() }), Status::Ended),
+        (Terms::Athena(Athena { call_date: today, call_level: 1.0, ..athena() }), Status::CalledToday),
+        (Terms::Athena(Athena { call_date: today, call_level: 1.01, ..athena() }), Status::Live),
+        (
+            Terms::Athena(Athena { call_date: date(2019, 6, 3), called: Some(true), ..athena() }),
+            Status::Ended,
+        ),
+    ] {
+        let trade = Trade { initial_level: 100.0, terms };
+        assert!(trade.check(&market).is_ok() && trade.status(&market) == status, "{trade:?}");
     }
 }

@@ -5,13 +5,14 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::index::{Index, Scenario};
-use super::{Simulation, SimulationError};
+use super::smoothing::{LEAST_BIAS, Smoothing};
+use super::{Schedule, Simulation, SimulationError};
 use crate::estimate::Estimate;
 use crate::kernel::simd::vectorised;
 use crate::kernel::{TILE, Tile, maths};
 use crate::market::Market;
 use crate::products::payoff::{Fixings, Ledger, Observation, TradeDate};
-use crate::products::{LANES, Lanes, Terms, Trade};
+use crate::products::{LANES, Lanes, Status, Terms, Trade};
 
 const GROUPS: usize = TILE / LANES;
 /// The most that one thread's records may take. Tests use little, to take several passes.
@@ -19,8 +20,6 @@ const RECORD_BYTES: usize = if cfg!(test) { 1 << 16 } else { 64 << 20 };
 /// A future's price moves by this share of the index's daily deviation: far inside the narrowest
 /// trigger's ramp, and far outside single precision.
 const DELTA_BUMP: f64 = 0.03;
-/// The relative bias of the smoothed delta of a pure digital at its strike.
-const SMOOTHING_BIAS: f64 = 5e-4;
 
 /// One block's means for a book. Lists by trade are in the book's order, per unit of notional.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -36,15 +35,15 @@ pub struct BookMeans {
 }
 
 impl BookMeans {
-    /// A figure made from `deltas`, with its error widened by the bias that smoothing can leave in it.
-    /// That matters only where Sobol points leave almost no noise, as on the eve of an observation.
+    /// A figure made from `deltas`, with its error widened by the bias that smoothing leaves under a
+    /// normal density. [`Smoothing::biases`] gives it for the model's own.
     pub fn delta_with_bias(delta: Estimate) -> Estimate {
-        delta.widened(SMOOTHING_BIAS * delta.value)
+        delta.widened(LEAST_BIAS * delta.value)
     }
 
     /// The same for a figure made from `changes`, where the bias is about twice as large.
     pub fn change_with_bias(change: Estimate) -> Estimate {
-        change.widened(2.0 * SMOOTHING_BIAS * change.value)
+        change.widened(2.0 * LEAST_BIAS * change.value)
     }
 }
 
@@ -76,22 +75,34 @@ struct Record {
     observations: Vec<Observation>,
 }
 
+/// The close of each of a trade's dates: today's for one that is past, and for all once it has ended.
+pub(super) fn closes(
+    schedule: &Schedule,
+    market: &Market,
+    trade: &Trade,
+) -> Result<Vec<usize>, SimulationError> {
+    let has_ended = trade.status(market) == Status::Ended;
+    trade.dates(market).into_iter().map(|date| if has_ended { Ok(0) } else { schedule.close(date) }).collect()
+}
+
 impl Simulation<'_> {
-    /// Prices trades that [`Trade::check`] has passed and that end within the schedule.
+    /// Prices trades that [`Trade::check`] has passed. One that ends after the schedule is an error.
     pub fn book(
         &self,
         market: &Market,
         trades: &[Trade],
         deltas: bool,
     ) -> Result<BookMeans, SimulationError> {
-        let mut observed = vec![0];
-        observed.extend(
-            trades.iter().flat_map(|trade| trade.dates(market)).map(|date| self.schedule.close(date)),
-        );
+        let closes =
+            trades.iter().map(|trade| closes(self.schedule, market, trade)).collect::<Result<Vec<_>, _>>()?;
+        let mut observed = [&[0], &closes.concat()[..]].concat();
         observed.sort_unstable();
         observed.dedup();
+        let is_smoothed = deltas || self.branches.partings.len() > 1;
+        let smoothing =
+            is_smoothed.then(|| Smoothing::new(self.schedule, self.base, market, trades)).transpose()?;
         let book = Book {
-            trades: self.look_up(market, trades, &observed),
+            trades: self.look_up(market, trades.iter().zip(&closes), (&observed, smoothing.as_ref())),
             extremes: trades.iter().any(|trade| trade.terms.payoff().watches_every_close()),
             observed,
         };
@@ -100,7 +111,7 @@ impl Simulation<'_> {
         let mut scenarios = self.model_scenarios();
         for (factor, future) in self.schedule.factors.iter().enumerate().filter(|_| deltas) {
             let scenario =
-                |scale| Scenario { model: 0, scaled: Some((factor, scale)), branch: future.bought };
+                |scale| Scenario { model: 0, scaled: Some((factor, scale)), parts_at: future.bought };
             scenarios.extend([1.0 + bump, 1.0 - bump].map(scenario));
         }
 
@@ -120,7 +131,8 @@ impl Simulation<'_> {
         let delta = |pair: &[Vec<f64>]| {
             pair[0].iter().zip(&pair[1]).map(|(up, down)| (up - down) / (2.0 * bump)).collect()
         };
-        means.deltas = means.changes.split_off(self.leverages.len() - 1).chunks(2).map(delta).collect();
+        means.deltas =
+            means.changes.split_off(self.branches.partings.len() - 1).chunks(2).map(delta).collect();
         Ok(means)
     }
 
@@ -149,7 +161,7 @@ impl Simulation<'_> {
                     let smoothed =
                         |row: usize| value(self.simd, trade, &records[row].observations, true, &mut []);
                     let mut base = None;
-                    for row in (1..rows).filter(|&row| scenarios[row].branch < trade.last_close) {
+                    for row in (1..rows).filter(|&row| scenarios[row].parts_at < trade.last_close) {
                         sums[row * count + i] +=
                             (smoothed(row) - *base.get_or_insert_with(|| smoothed(0))).sum();
                     }
@@ -173,19 +185,24 @@ impl Simulation<'_> {
         self.base.variance(self.schedule.years(from), self.schedule.years(to), 1.0).sqrt()
     }
 
-    fn look_up<'a>(&self, market: &Market, trades: &'a [Trade], observed: &[usize]) -> Vec<Booked<'a>> {
+    fn look_up<'a>(
+        &self,
+        market: &Market,
+        trades: impl Iterator<Item = (&'a Trade, &'a Vec<usize>)>,
+        (observed, smoothing): (&[usize], Option<&Smoothing>),
+    ) -> Vec<Booked<'a>> {
         let mut endings = 0;
-        let book = |trade: &'a Trade| {
+        let book = |(number, (trade, closes)): (usize, (&'a Trade, &Vec<usize>))| {
             let days = trade.dates(market);
-            let closes: Vec<usize> = days.iter().map(|&date| self.schedule.close(date)).collect();
             let date = |(i, &close): (usize, &usize)| {
                 let since = self.deviation(if i == 0 { 0 } else { closes[i - 1] }, close);
+                let until_next = closes.get(i + 1).map_or(since, |&next| self.deviation(close, next));
                 TradeDate {
                     slot: observed.partition_point(|&other| other < close),
                     discount: market.discount.factor(self.schedule.years(close)),
-                    deviation: closes
-                        .get(i + 1)
-                        .map_or(since, |&next| since.min(self.deviation(close, next))),
+                    deviation: since
+                        .min(until_next)
+                        .min(smoothing.map_or(since, |it| it.widest_deviation(number, i))),
                     daily_deviation: self.deviation(0, close) / (close.max(1) as f64).sqrt(),
                 }
             };
@@ -194,13 +211,16 @@ impl Simulation<'_> {
             Booked {
                 terms: &trade.terms,
                 dates: closes.iter().enumerate().map(date).collect(),
-                first_live: days.partition_point(|&date| date < market.valuation_date),
+                first_live: match trade.status(market) {
+                    Status::Ended => days.len(),
+                    _ => days.partition_point(|&date| date < market.valuation_date),
+                },
                 today: market.index_level / trade.initial_level,
                 last_close: closes.last().copied().unwrap_or(0),
                 endings: first..endings,
             }
         };
-        trades.iter().map(book).collect()
+        trades.enumerate().map(book).collect()
     }
 
     fn record(
@@ -214,14 +234,14 @@ impl Simulation<'_> {
         let Book { observed, extremes, .. } = book;
         let (base, others) = records.split_at_mut(1);
         for (record, _) in
-            others.iter_mut().zip(&scenarios[1..]).filter(|(_, scenario)| scenario.branch + 1 == close)
+            others.iter_mut().zip(&scenarios[1..]).filter(|(_, scenario)| scenario.parts_at + 1 == close)
         {
             (record.lowest, record.highest) = (base[0].lowest, base[0].highest);
             record.observations.copy_from_slice(&base[0].observations);
         }
         let slot = observed.binary_search(&close).ok();
         for ((record, scenario), level) in records.iter_mut().zip(scenarios).zip(&index.levels) {
-            if scenario.branch >= close {
+            if scenario.parts_at >= close {
                 continue;
             }
             if *extremes {
@@ -253,6 +273,9 @@ vectorised! {
     /// What the trade pays on the tile, discounted, summed over the groups of lanes.
     fn value(trade: &Booked, observations: &[Observation], smooth: bool, endings: &mut [Lanes]) -> Lanes {
         let Booked { terms, ref dates, first_live, today, .. } = *trade;
+        if first_live == dates.len() {
+            return Lanes::ZERO;
+        }
         let mut ledger = Ledger { dates, value: Lanes::ZERO, endings };
         for observations in observations.chunks(observations.len() / GROUPS) {
             terms.pay(&Fixings { observations, dates, first_live, today, smooth }, &mut ledger);

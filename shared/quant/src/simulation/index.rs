@@ -12,7 +12,7 @@ pub(super) struct Scenario {
     pub model: usize,
     pub scaled: Option<(usize, f64)>,
     /// Up to this close it is the base scenario, which is the first.
-    pub branch: usize,
+    pub parts_at: usize,
 }
 
 /// A held future is worth `per_spot s + fixed`.
@@ -58,7 +58,7 @@ pub(super) struct Index<'a> {
     simulation: &'a Simulation<'a>,
     scenarios: &'a [Scenario],
     pub futures: Box<Futures<'a>>,
-    /// For each scenario that has branched, the latest close.
+    /// For each scenario that has parted from the base, the latest close.
     pub levels: Vec<Tile>,
     /// How many baskets one unit of today's index owns.
     units: Vec<Tile>,
@@ -86,13 +86,13 @@ impl<'a> Index<'a> {
         for (close, basket) in baskets.iter().enumerate().skip(1) {
             self.futures.advance(close - 1);
             for (i, scenario) in self.scenarios.iter().enumerate() {
-                if scenario.branch < close {
+                if scenario.parts_at < close {
                     self.value_basket(scenario, &basket.before);
                     multiply(simd, &self.units[i], &self.value, &mut self.levels[i]);
-                } else if scenario.branch == close {
+                } else if scenario.parts_at == close {
                     (self.levels[i], self.units[i]) = (self.levels[0], self.units[0]);
                 }
-                if basket.rolls && scenario.branch <= close {
+                if basket.rolls && scenario.parts_at <= close {
                     self.value_basket(scenario, &basket.after);
                     divide(simd, &self.levels[i], &self.value, &mut self.units[i]);
                 }

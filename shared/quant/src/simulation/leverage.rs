@@ -1,17 +1,17 @@
 //! The leverage `L / √E[v | s]`, by the particle method of Guyon and Henry-Labordère.
 //!
-//! Every future has the same law, so one factor serves them all. Bumped local vols are calibrated in
+//! The futures of one branch of the local vol have the same law, so one factor serves them all. Bumped local vols are calibrated in
 //! step with the base: they share its random numbers and variances, and its past up to the bump.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::regression::Bins;
+use super::regression::{Bins, Ratio};
 use super::schedule::Schedule;
 use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::Simd;
 use crate::kernel::spot::{self, HalfReversion, Scratch};
-use crate::kernel::table::{Axis, CELLS, NODES, Profile, Table};
+use crate::kernel::table::{self, Axis, CELLS, NODES, Profile, Stencil, Table};
 use crate::kernel::variance::{self, VarianceMove, VarianceStep, mean_decay};
 use crate::kernel::{TILE, Tile};
 use crate::local_vol::LocalVol;
@@ -19,17 +19,21 @@ use crate::parameters::Variance;
 
 /// The tables reach this many deviations either way; the leverage is flat beyond.
 const REACH: f64 = 5.0;
+/// The cells are finest within this many deviations of the money.
+const CORE: f64 = 3.0;
 /// `E[v | s]` is taken as at least this share of `E[v]`. It gets there only outside the cloud, or
 /// where `|ρ|` is near 1 and the variance has died.
 const SMALLEST_RATIO: f64 = 0.03;
+/// √1.5, the Gauss-Hermite node for where a path is halfway through a step, in the step's deviations.
+const REACH_OF_STEP: f64 = 1.224_744_871;
 /// The drift of `E[v | s]` is measured over at most this many steps.
 const DRIFT_STEPS: usize = 8;
 
-/// One model's leverage, frozen.
+/// One model's leverage on one branch, frozen.
 #[derive(Clone, Default)]
 pub(super) struct Leverage {
     /// Until this close, it is the base model's.
-    pub branch: usize,
+    pub parts_at: usize,
     pub steps: Vec<Arc<Table>>,
     pub strides: Vec<Arc<Table>>,
     pub capped_share: f64,
@@ -40,8 +44,13 @@ pub(super) struct Frame {
     from: f64,
     to: f64,
     pub axis: Axis,
+    stencils: [Stencil; CELLS],
     /// The deviation of `ln s` over the step, at the money.
     deviation: f64,
+    /// The same since today.
+    spread: f64,
+    /// How far in `ln s` the derivatives of the leverage look either way.
+    reach: f64,
     /// `E[v]`, averaged over the step.
     mean_variance: f64,
 }
@@ -51,6 +60,7 @@ pub(super) struct Frame {
 struct Cloud {
     spots: Vec<Tile>,
     bins: Bins,
+    estimate: Ratio,
     /// `E[v | s] / E[v]` at the start of the latest steps, oldest first.
     ratios: VecDeque<Profile>,
     /// The squared leverage of each step of the current stride.
@@ -58,22 +68,38 @@ struct Cloud {
     leverage: Leverage,
 }
 
-pub(super) fn frames(schedule: &Schedule, variance: &Variance, base: &LocalVol) -> Vec<Frame> {
-    let (mut below, mut above) = (0.0_f64, 0.0_f64);
+/// The frames of the steps between `times`.
+pub(super) fn frames(times: &[f64], variance: &Variance, base: &LocalVol) -> Vec<Frame> {
+    let (mut below, mut central, mut above) = (0.0_f64, 0.0, 0.0_f64);
     let frame = |pair: &[f64]| {
         let (from, to) = (pair[0], pair[1]);
         // A path to an end of the axis meets, on average, the vol of somewhere on the way.
         below += base.variance(from, to, libm::exp(-0.5 * REACH * below.sqrt()));
         above += base.variance(from, to, libm::exp(0.5 * REACH * above.sqrt()));
-        let axis = Axis::spanning(-(REACH * below.sqrt()).min(12.0), (REACH * above.sqrt()).min(6.0));
+        let step_variance = base.variance(from, to, 1.0);
+        central += step_variance;
+        let (low, high) = (-(REACH * below.sqrt()).min(12.0), (REACH * above.sqrt()).min(6.0));
+        let axis = Axis::spanning(low, high, CORE * central.sqrt());
         let Variance { kappa, theta, v0, .. } = *variance;
         let mean_variance = theta + (v0 - theta) * libm::exp(-kappa * from) * mean_decay(kappa * (to - from));
-        Frame { from, to, axis, deviation: base.variance(from, to, 1.0).sqrt(), mean_variance }
+        // Paths with a high variance carry most of it, and they move further than the rest.
+        let reach = REACH_OF_STEP * (step_variance * (1.0 + variance.dispersion(to))).sqrt();
+        let stencils = table::stencils(&axis, reach);
+        Frame {
+            from,
+            to,
+            axis,
+            stencils,
+            deviation: step_variance.sqrt(),
+            spread: central.sqrt(),
+            reach,
+            mean_variance,
+        }
     };
-    schedule.times.windows(2).map(frame).collect()
+    times.windows(2).map(frame).collect()
 }
 
-/// The leverage of each local vol; the first is the base.
+/// The leverage of each local vol over `frames`; the first is the base, and none has branches.
 pub(super) fn calibrate(
     simd: Simd,
     (schedule, frames): (&Schedule, &[Frame]),
@@ -82,11 +108,11 @@ pub(super) fn calibrate(
     (key, particles): (u64, usize),
 ) -> Vec<Leverage> {
     let (base, tiles) = (&local_vols[0], particles.div_ceil(TILE));
-    let branch = |local_vol: &LocalVol| {
+    let parts_at = |local_vol: &LocalVol| {
         let same_steps = schedule.times.partition_point(|&time| time <= local_vol.same_until(base)) - 1;
-        same_steps.min(schedule.steps() - 1) / schedule.steps_per_day
+        schedule.day_of(same_steps.min(frames.len() - 1))
     };
-    let branches: Vec<usize> = local_vols.iter().map(branch).collect();
+    let partings: Vec<usize> = local_vols.iter().map(parts_at).collect();
     let mut clouds: Vec<Option<Cloud>> = vec![None; local_vols.len()];
     clouds[0] = Some(Cloud::new(tiles, first_ratio(&frames[0], variance)));
     let mut variances = vec![Tile::splat(variance.v0 as f32); tiles];
@@ -95,16 +121,16 @@ pub(super) fn calibrate(
     let mut strides = schedule.strides.iter().peekable();
 
     for (step, frame) in frames.iter().enumerate() {
-        for model in (1..clouds.len()).filter(|&model| branches[model] * schedule.steps_per_day == step) {
+        for model in (1..clouds.len()).filter(|&model| schedule.steps_before(partings[model]) == step) {
             clouds[model] = clouds[0].clone();
-            clouds[model].iter_mut().for_each(|cloud| cloud.leverage.branch = branches[model]);
+            clouds[model].iter_mut().for_each(|cloud| cloud.leverage.parts_at = partings[model]);
         }
         let in_stride = strides.peek().is_some();
         let ending_stride = strides.next_if(|stride| stride.end == step + 1);
         for (cloud, local_vol) in clouds.iter_mut().zip(local_vols) {
             let Some(cloud) = cloud else { continue };
             let squares = cloud.squares(&frames[..=step], local_vol);
-            cloud.leverage.steps.push(table(&frame.axis, &squares, frame.deviation));
+            cloud.leverage.steps.push(Arc::new(Table::new(&frame.axis, &frame.stencils, &squares)));
             cloud.squares.extend(in_stride.then_some(squares));
             if let Some(stride) = ending_stride {
                 cloud.close_stride(&frames[stride.clone()]);
@@ -130,7 +156,7 @@ pub(super) fn calibrate(
                 bins.add(simd, locator, &spots[tile], variances);
             }
         }
-        clouds.iter_mut().flatten().for_each(Cloud::regress);
+        clouds.iter_mut().flatten().for_each(|cloud| cloud.regress(next));
     }
     clouds.into_iter().flatten().map(|cloud| cloud.leverage).collect()
 }
@@ -139,16 +165,10 @@ pub(super) fn calibrate(
 fn first_ratio(frame: &Frame, variance: &Variance) -> Profile {
     let vol_per_log_spot = 0.5 * variance.rho * variance.chi * frame.to.sqrt() / frame.deviation;
     std::array::from_fn(|node| {
-        let relative_move = vol_per_log_spot * libm::log(frame.axis.spot(node)) / frame.mean_variance.sqrt();
+        let relative_move = vol_per_log_spot * frame.axis.logs[node] / frame.mean_variance.sqrt();
         let root = 1.0 + relative_move.clamp(-0.5, 0.5);
         root * root
     })
-}
-
-fn table(axis: &Axis, squares: &Profile, deviation: f64) -> Arc<Table> {
-    // Three-point Gauss-Hermite nodes for where a path is halfway through the step.
-    let reach = axis.cells_across(1.5_f64.sqrt() * deviation).round().clamp(1.0, CELLS as f64 / 4.0);
-    Arc::new(Table::new(axis, squares, reach as usize))
 }
 
 impl Cloud {
@@ -156,18 +176,19 @@ impl Cloud {
         Self {
             spots: vec![Tile::splat(1.0); tiles],
             bins: Bins::EMPTY,
+            estimate: Ratio::new(first_ratio),
             ratios: VecDeque::from([first_ratio]),
             squares: Vec::new(),
             leverage: Leverage::default(),
         }
     }
 
-    fn regress(&mut self) {
+    fn regress(&mut self, frame: &Frame) {
         if self.ratios.len() > DRIFT_STEPS {
             self.ratios.pop_front();
         }
-        let (ratio, capped_share) = self.bins.take_ratio(SMALLEST_RATIO);
-        self.ratios.push_back(ratio);
+        let capped_share = self.bins.regress(&frame.axis, frame.spread, SMALLEST_RATIO, &mut self.estimate);
+        self.ratios.push_back(self.estimate.values);
         self.leverage.capped_share = self.leverage.capped_share.max(capped_share);
     }
 
@@ -182,13 +203,12 @@ impl Cloud {
             let weight = 0.5 * (frame.to - frame.from) / (frame.from - earlier.from);
             let before = earlier.axis.resample(&self.ratios[newest - lag], &frame.axis);
             for (ratio, before) in ratio.iter_mut().zip(before) {
-                *ratio += weight * (*ratio - before);
+                *ratio += weight * (*ratio - before).max(-*ratio);
             }
         }
-        let spots: Profile = std::array::from_fn(|node| frame.axis.spot(node));
         let mut squares = [0.0; NODES];
         for (slice, years) in local_vol.slices_between(frame.from, frame.to) {
-            for (square, vol) in squares.iter_mut().zip(slice.vols_at(&spots)) {
+            for (square, vol) in squares.iter_mut().zip(slice.vols_at(&frame.axis.spots)) {
                 *square += vol * vol * years;
             }
         }
@@ -207,7 +227,7 @@ impl Cloud {
                 *total += square * frame.mean_variance / mean_variance;
             }
         }
-        let deviation = sum(|frame| frame.deviation * frame.deviation).sqrt();
-        self.leverage.strides.push(table(&last.axis, &total, deviation));
+        let stencils = table::stencils(&last.axis, sum(|frame| frame.reach * frame.reach).sqrt());
+        self.leverage.strides.push(Arc::new(Table::new(&last.axis, &stencils, &total)));
     }
 }

@@ -5,12 +5,14 @@
 //! reduces the variance inside them. [`crate::estimate::Estimate::from_blocks`] turns it into one.
 
 mod book;
+mod branches;
 mod bridge;
 mod index;
 mod leverage;
 mod paths;
 mod regression;
 mod schedule;
+mod smoothing;
 mod spreads;
 #[cfg(test)]
 mod tests;
@@ -23,12 +25,13 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use self::book::BookMeans;
+use self::branches::Branches;
 use self::bridge::Bridge;
 use self::index::{Basket, Scenario};
-use self::leverage::{Frame, Leverage};
 use self::paths::Move;
 pub use self::schedule::{Schedule, Stepping};
-pub use self::vanillas::Vanilla;
+pub use self::smoothing::Smoothing;
+pub use self::vanillas::{FuturesVanilla, Vanilla};
 use crate::kernel::normals::{Correlation, Link};
 pub use crate::kernel::simd::Simd;
 use crate::kernel::spot::HalfReversion;
@@ -67,6 +70,8 @@ pub enum SimulationError {
     Invalid(&'static str),
     #[error("the paths overflow at these parameters")]
     Overflow,
+    #[error("{0} is after the schedule's last close")]
+    BeyondSchedule(Date),
 }
 
 /// A block with its leverage calibrated, ready to price.
@@ -78,8 +83,7 @@ pub struct Simulation<'a> {
     key: u64,
     tiles: usize,
     particles: usize,
-    frames: Vec<Frame>,
-    leverages: Vec<Leverage>,
+    branches: Branches,
     moves: Vec<Move>,
     stride_moves: Vec<Move>,
     /// From each future to the next.
@@ -115,6 +119,9 @@ impl<'a> Simulation<'a> {
         else {
             return Err(SimulationError::Invalid("it needs local vols that were fitted under the same `a`"));
         };
+        if !local_vols.iter().all(|each| each.has_shape_of(base)) {
+            return Err(SimulationError::Invalid("it needs local vols that branch alike"));
+        }
         if block.particles == 0 || !(1..=Block::MOST_PATHS).contains(&block.paths) {
             return Err(SimulationError::Invalid("a block needs particles, and from 1 to 131,072 paths"));
         }
@@ -122,7 +129,6 @@ impl<'a> Simulation<'a> {
         let variance = &dynamics.variance;
         let key = normals::key(&[block.seed, block.purpose.into(), block.number.into()]);
         let particles = block.particles.next_multiple_of(Block::GRAIN) as usize;
-        let frames = leverage::frames(schedule, variance, base);
         let move_over = |steps: Range<usize>| {
             let years = schedule.times[steps.end] - schedule.times[steps.start];
             let (reversion, variance) =
@@ -135,7 +141,7 @@ impl<'a> Simulation<'a> {
             Link { spot: decaying(dynamics.beta), variance: zeta.map_or(Correlation::NONE, decaying) }
         };
         Ok(Self {
-            leverages: leverage::calibrate(simd, (schedule, &frames), variance, local_vols, (key, particles)),
+            branches: Branches::calibrate(simd, schedule, variance, local_vols, (key, particles)),
             moves: (0..schedule.steps()).map(|step| move_over(step..step + 1)).collect(),
             stride_moves: schedule.strides.iter().cloned().map(move_over).collect(),
             links: schedule.factors.windows(2).map(link).collect(),
@@ -148,49 +154,50 @@ impl<'a> Simulation<'a> {
             simd,
             key,
             particles,
-            frames,
         })
     }
 
     /// The base model's `L / √E[v | s]` on the day that ends at `date`, as `(s, leverage)` at the
-    /// nodes of its table, which spans five deviations either way.
+    /// nodes of its table, which spans five deviations either way. It is that of the front future,
+    /// and empty beyond the schedule.
     pub fn leverage(&self, date: Date) -> Vec<(f64, f64)> {
-        let step = (self.schedule.close(date) * self.schedule.steps_per_day).max(1) - 1;
+        let Ok(close) = self.schedule.close(date) else { return Vec::new() };
+        let step = self.schedule.steps_before(close).max(1) - 1;
+        let branch = self.branches.of_factor(self.schedule.awake(step).start);
         let point = |(node, cell): (usize, &crate::kernel::table::Cell)| {
             let [centre, rise, ..] = cell.0;
             (
-                self.frames[step].axis.spot(node),
+                branch.frames[step].axis.spots[node],
                 f64::from((centre - 0.5 * rise) / self.moves[step].root_years),
             )
         };
-        self.leverages[0].steps[step].cells.iter().enumerate().map(point).collect()
+        branch.leverages[0].steps[step].cells.iter().enumerate().map(point).collect()
     }
 
     /// The largest share of particles, at any step, at whose level the variance had all but died.
     /// The leverage is capped there, so those paths have less than their local vol.
     pub fn capped_share(&self) -> f64 {
-        self.leverages[0].capped_share
+        self.branches.all().map(|branch| branch.leverages[0].capped_share).fold(0.0, f64::max)
     }
 
     /// The steps of single particles and futures that calibrating and one pricing take together.
     pub fn path_steps(&self) -> u64 {
-        let steps = |leverage: &Leverage| {
-            let first = leverage.branch * self.schedule.steps_per_day;
-            let particle_steps = (self.particles * (self.schedule.steps() - first)) as u64;
-            particle_steps + (self.tiles * TILE) as u64 * self.schedule.future_steps(first)
-        };
-        self.leverages.iter().map(steps).sum()
+        let first_step = |parts_at: usize| self.schedule.steps_before(parts_at);
+        let leverages = self.branches.all().flat_map(|branch| &branch.leverages);
+        let particle_steps: usize = leverages.map(|it| it.steps.len() - first_step(it.parts_at)).sum();
+        let future_steps: u64 =
+            self.branches.partings.iter().map(|&it| self.schedule.future_steps(first_step(it))).sum();
+        (self.particles * particle_steps) as u64 + (self.tiles * TILE) as u64 * future_steps
     }
 
     fn model_scenarios(&self) -> Vec<Scenario> {
-        let scenario =
-            |(model, leverage): (usize, &Leverage)| Scenario { model, scaled: None, branch: leverage.branch };
-        self.leverages.iter().enumerate().map(scenario).collect()
+        let scenario = |(model, &parts_at): (usize, &usize)| Scenario { model, scaled: None, parts_at };
+        self.branches.partings.iter().enumerate().map(scenario).collect()
     }
 
     fn bridge(&self, observed_closes: &[usize]) -> Bridge {
         let steps: Vec<usize> =
-            observed_closes.iter().map(|close| close * self.schedule.steps_per_day).collect();
+            observed_closes.iter().map(|&close| self.schedule.steps_before(close)).collect();
         Bridge::new(&self.schedule.times, &steps)
     }
 

@@ -2,6 +2,7 @@
 
 use super::Simulation;
 use super::bridge::{Bridge, Knots};
+use super::leverage::Leverage;
 use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::vectorised;
 use crate::kernel::spot::{self, HalfReversion, Scratch};
@@ -65,17 +66,15 @@ impl<'a> Futures<'a> {
         self.spots[0].fill(Tile::splat(1.0));
         self.variances.fill(Tile::splat(dynamics.variance.v0 as f32));
         (self.carried, self.stride) = (Shocks::ZERO, 0);
-        self.branch(0);
+        self.part(0);
     }
 
     /// Moves on from close `day` to the next.
     pub fn advance(&mut self, day: usize) {
         let Simulation { schedule, simd, variances_linked, ref moves, ref stride_moves, .. } =
             *self.simulation;
-        for (step, step_move) in
-            moves.iter().enumerate().skip(day * schedule.steps_per_day).take(schedule.steps_per_day)
-        {
-            let awake = schedule.awake(step);
+        let awake = schedule.awake(schedule.steps_before(day));
+        for (step, step_move) in schedule.steps_of(day).zip(&moves[schedule.steps_of(day)]) {
             self.front_normals.draw(simd, Draw::Mirrored, &mut self.shocks);
             self.bridge.condition(simd, step, &mut self.knots, &mut self.shocks.spot);
             for factor in awake.clone() {
@@ -100,14 +99,14 @@ impl<'a> Futures<'a> {
                 self.stride += 1;
             }
         }
-        self.branch(day + 1);
+        self.part(day + 1);
     }
 
     /// Gives the models that part from the base at this close a copy of its futures.
-    fn branch(&mut self, close: usize) {
+    fn part(&mut self, close: usize) {
         let (base, bumped) = self.spots.split_at_mut(1);
-        for (spots, leverage) in bumped.iter_mut().zip(&self.simulation.leverages[1..]) {
-            if leverage.branch == close {
+        for (spots, &parts_at) in bumped.iter_mut().zip(&self.simulation.branches.partings[1..]) {
+            if parts_at == close {
                 spots.copy_from_slice(&base[0]);
             }
         }
@@ -124,12 +123,13 @@ impl<'a> Futures<'a> {
         factor: usize,
         day: usize,
         step: &Move,
-        table: impl Fn(&super::Leverage) -> &Table,
+        table: impl Fn(&Leverage) -> &Table,
     ) {
-        let simd = self.simulation.simd;
+        let Simulation { simd, ref branches, .. } = *self.simulation;
         variance::advance(simd, &step.variance, &self.shocks, &mut self.variances[factor], &mut self.moved);
-        for (spots, leverage) in self.spots.iter_mut().zip(&self.simulation.leverages) {
-            if leverage.branch <= day {
+        let models = branches.of_factor(factor).leverages.iter().zip(&branches.partings);
+        for (spots, (leverage, &parts_at)) in self.spots.iter_mut().zip(models) {
+            if parts_at <= day {
                 let (model, noise) = ((step.reversion, table(leverage)), (&self.shocks, &self.moved));
                 spot::advance(simd, model, noise, &mut spots[factor], &mut self.scratch);
             }

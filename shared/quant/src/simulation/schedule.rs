@@ -5,6 +5,8 @@ use std::ops::Range;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::{FuturesVanilla, SimulationError};
+use crate::calendar::years_between;
 use crate::contract::Contract;
 use crate::local_vol::{Smile, Target};
 use crate::market::{CurveGap, Future, Market};
@@ -69,7 +71,9 @@ impl Factor {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Schedule {
     closes: Vec<Date>,
-    pub(super) steps_per_day: usize,
+    /// For each close, the steps taken by then.
+    steps_before: Vec<usize>,
+    waiting_stride: usize,
     /// The ends of the steps in years, from 0.
     pub(super) times: Vec<f64>,
     pub(super) factors: Vec<Factor>,
@@ -125,6 +129,38 @@ impl Schedule {
         (closes.len() > 1).then(|| Self::new(market, closes, factors, holdings, stepping))
     }
 
+    /// The schedule on which `options` show how well a run on `run` reprices its futures' smiles. Each
+    /// future waits and wakes as it does there, and then steps on until its last option expires. One
+    /// that is not in a `run` never waits. `None` unless there is an option, and each expires after today.
+    pub fn of_futures_options(
+        market: &Market,
+        options: &[FuturesVanilla],
+        run: Option<&Self>,
+        stepping: Stepping,
+    ) -> Option<Self> {
+        let expiries = || options.iter().map(|option| option.vanilla.expiry);
+        expiries().min().filter(|&first| first > market.valuation_date)?;
+        let closes = market.closes_until(market.calendar.following(expiries().max()?));
+        let factor = |future: &Future| {
+            let own = options.iter().filter(|option| option.contract == future.contract);
+            let own = own.map(|option| closes.partition_point(|&close| close < option.vanilla.expiry));
+            let (first, last) = (own.clone().min()?, own.max()?);
+            let held = run
+                .and_then(|run| run.factors.iter().find(|factor| factor.contract == Some(future.contract)));
+            let waking = held.map_or(0, |factor| factor.awake.start.min(first - 1));
+            Some(Factor::new(market, future, closes.len(), waking..last))
+        };
+        let mut factors: Vec<Factor> = market.futures.iter().filter_map(factor).collect();
+        // Some future must take every step, for the waiting ones to follow.
+        let mut covered = 0;
+        for factor in &mut factors {
+            factor.awake.start = factor.awake.start.min(covered);
+            covered = covered.max(factor.awake.end);
+        }
+        let holdings = vec![Vec::new(); closes.len() - 1];
+        (covered == holdings.len()).then(|| Self::new(market, closes, factors, holdings, stepping))
+    }
+
     fn new(
         market: &Market,
         closes: Vec<Date>,
@@ -140,18 +176,36 @@ impl Schedule {
         for i in (1..factors.len()).rev() {
             factors[i - 1].awake.start = factors[i - 1].awake.start.min(factors[i].awake.start);
         }
-        let steps_per_day = stepping.steps_per_day.max(1) as usize;
-        let mut times = vec![0.0];
-        for pair in closes.windows(2) {
-            let (from, to) = (market.years_to(pair[0]), market.years_to(pair[1]));
-            times.extend(
-                (1..steps_per_day).map(|step| from + (to - from) * step as f64 / steps_per_day as f64),
-            );
+        let schedule = Self {
+            times: closes.iter().map(|&close| market.years_to(close)).collect(),
+            steps_before: (0..closes.len()).collect(),
+            waiting_stride: stepping.waiting_stride.max(1) as usize,
+            strides: Vec::new(),
+            closes,
+            holdings,
+            factors,
+        };
+        schedule.split(|_| stepping.steps_per_day.max(1) as usize)
+    }
+
+    /// The same schedule with twice the steps up to the close of `date`. The strides shorten with them.
+    pub fn halved_until(&self, date: Date) -> Self {
+        self.split(|day| if self.closes[day] < date { 2 } else { 1 })
+    }
+
+    /// Cuts each step from close `day` to the next into `pieces(day)`.
+    fn split(&self, pieces: impl Fn(usize) -> usize) -> Self {
+        let (mut times, mut steps_before) = (vec![0.0], vec![0]);
+        for day in 0..self.closes.len() - 1 {
+            let (from, to, steps) =
+                (self.years(day), self.years(day + 1), self.steps_of(day).len() * pieces(day));
+            times.extend((1..steps).map(|step| from + (to - from) * step as f64 / steps as f64));
             times.push(to);
+            steps_before.push(times.len() - 1);
         }
-        let wakings = factors.iter().map(|factor| factor.awake.start * steps_per_day);
-        let strides = strides(wakings, stepping.waiting_stride.max(1) as usize);
-        Self { closes, steps_per_day, times, holdings, factors, strides }
+        let strides =
+            strides(self.factors.iter().map(|it| steps_before[it.awake.start]), self.waiting_stride);
+        Self { times, steps_before, strides, ..self.clone() }
     }
 
     /// The macro model's schedule on the same steps: the index is its only factor.
@@ -172,13 +226,42 @@ impl Schedule {
         &self.closes
     }
 
-    /// The first close on or after `date`, or the last one.
-    pub(crate) fn close(&self, date: Date) -> usize {
-        self.closes.partition_point(|&close| close < date).min(self.closes.len() - 1)
+    /// The first close on or after `date`.
+    pub(crate) fn close(&self, date: Date) -> Result<usize, SimulationError> {
+        let close = self.closes.partition_point(|&close| close < date);
+        if close < self.closes.len() { Ok(close) } else { Err(SimulationError::BeyondSchedule(date)) }
     }
 
     pub(crate) fn years(&self, close: usize) -> f64 {
-        self.times[close * self.steps_per_day]
+        self.times[self.steps_before[close]]
+    }
+
+    pub(super) fn steps_before(&self, close: usize) -> usize {
+        self.steps_before[close]
+    }
+
+    /// The steps from close `day` to the next.
+    pub(super) fn steps_of(&self, day: usize) -> Range<usize> {
+        self.steps_before[day]..self.steps_before[day + 1]
+    }
+
+    /// The last close before the end of `step`.
+    pub(super) fn day_of(&self, step: usize) -> usize {
+        self.steps_before.partition_point(|&before| before <= step) - 1
+    }
+
+    /// The steps of the first day and of the last. No day takes more or fewer.
+    pub fn steps_per_day(&self) -> (usize, usize) {
+        (self.steps_of(0).len(), self.steps_of(self.closes.len() - 2).len())
+    }
+
+    /// The share of the time until `date` for which `contract` waits, in strides of several steps.
+    pub fn share_in_strides(&self, contract: Contract, date: Date) -> f64 {
+        let waking =
+            self.factors.iter().find(|it| it.contract == Some(contract)).map_or(0, |it| it.awake.start);
+        let long = self.strides.iter().filter(|it| it.len() > 1 && it.end <= self.steps_before[waking]);
+        let years: f64 = long.map(|stride| self.times[stride.end] - self.times[stride.start]).sum();
+        years / years_between(self.closes[0], date)
     }
 
     /// The number of time steps.
@@ -191,6 +274,13 @@ impl Schedule {
         self.factors.iter().filter_map(|factor| factor.contract).collect()
     }
 
+    /// The future that the index holds most of going into the close of `date`, or into the last close.
+    pub fn held_on(&self, date: Date) -> Option<Contract> {
+        let day = self.closes.partition_point(|&close| close < date).clamp(1, self.holdings.len()) - 1;
+        let &(factor, _) = self.holdings[day].iter().max_by(|left, right| left.1.total_cmp(&right.1))?;
+        self.factors[factor].contract
+    }
+
     /// For each factor, today's price and whether the index holds it after today's close.
     pub fn prices(&self) -> Vec<(f64, bool)> {
         self.factors.iter().map(|factor| (factor.price, factor.bought == 0)).collect()
@@ -198,9 +288,17 @@ impl Schedule {
 
     /// The factors that take `step`. Those after them are waiting.
     pub(super) fn awake(&self, step: usize) -> Range<usize> {
-        let day = step / self.steps_per_day;
+        let day = self.day_of(step);
         let first = self.factors.partition_point(|factor| factor.awake.end <= day);
         first..self.factors.partition_point(|factor| factor.awake.start <= day)
+    }
+
+    /// The years up to which `factor` has moved by `close`, which is less for one that is amid a stride.
+    pub(super) fn years_reached(&self, factor: usize, close: usize) -> f64 {
+        let step = self.steps_before[close];
+        let stride = self.strides.get(self.strides.partition_point(|stride| stride.end <= step));
+        self.times
+            [stride.filter(|_| close < self.factors[factor].awake.start).map_or(step, |stride| stride.start)]
     }
 
     /// The steps of single futures that one path takes, from step `first` on.

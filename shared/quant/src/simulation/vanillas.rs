@@ -1,16 +1,21 @@
-//! European options on the index, with the gains of a delta hedge as control variate.
+//! European options on the index and on its futures, with the gains of a delta hedge as control variate.
 //!
-//! The index is a martingale, so any hedge gains nothing on average: a rough delta adds no bias, and
+//! Each is a martingale, so any hedge gains nothing on average: a rough delta adds no bias, and
 //! removes most of the noise.
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::index::Index;
+use super::paths::Futures;
 use super::{Simulation, SimulationError};
 use crate::black::{self, Right};
-use crate::kernel::simd::vectorised;
+use crate::contract::Contract;
+use crate::kernel::simd::{Simd, vectorised};
 use crate::kernel::{TILE, Tile, maths};
+use crate::local_vol::LocalVol;
 
 /// About how often an option's hedge is adjusted over its life.
 const HEDGES: usize = 24;
@@ -39,51 +44,84 @@ impl Vanilla {
     }
 }
 
-/// The options of one expiry, which are hedged on the same closes.
+/// A [`Vanilla`] on a future, whose price today takes the place of the index's level.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FuturesVanilla {
+    pub contract: Contract,
+    pub vanilla: Vanilla,
+}
+
+impl FuturesVanilla {
+    pub fn new(contract: Contract, vanilla: Vanilla) -> Self {
+        Self { contract, vanilla }
+    }
+}
+
+/// The options of one underlying and expiry, which are hedged on the same closes.
 struct Expiry {
     close: usize,
     every: usize,
-    options: Vec<usize>,
+    /// Each with its position among all options.
+    options: Vec<(usize, Vanilla)>,
     /// For each period and option, the hedge's place on its ramp is `.0 ln I + .1`.
     ramps: Vec<Vec<(f32, f32)>>,
+}
+
+/// Working space for [`Expiry::observe`].
+struct Period {
+    logs: Tile,
+    gains: Tile,
+}
+
+impl Period {
+    const ZERO: Self = Self { logs: Tile::splat(0.0), gains: Tile::splat(0.0) };
+}
+
+impl Expiry {
+    fn observes(&self, close: usize) -> bool {
+        close == self.close || (close < self.close && close.is_multiple_of(self.every))
+    }
+
+    /// Adds to each option's sum what its hedge has lost since `hedged_at`, and at expiry its payoff.
+    fn observe(
+        &self,
+        simd: Simd,
+        (close, level): (usize, &Tile),
+        hedged_at: &mut Tile,
+        period: &mut Period,
+        sums: &mut [f64],
+    ) {
+        close_period(simd, level, hedged_at, &mut period.logs, &mut period.gains);
+        let ramps = &self.ramps[(close - 1) / self.every];
+        for ((&(i, option), &ramp), first) in self.options.iter().zip(ramps).zip(&self.ramps[0]) {
+            let sign = option.side().sign() as f32;
+            let constant = 0.5 * sign + (1.0 - HEDGE_SHARE) * centred_delta(first.1);
+            sums[i] -= hedge_gains(simd, ramp, constant, &period.logs, &period.gains);
+            if close == self.close {
+                sums[i] += payoffs(simd, option.moneyness as f32, sign, level);
+            }
+        }
+    }
 }
 
 impl Simulation<'_> {
     /// For each model, the block's mean undiscounted price of each option, over today's level.
     pub fn vanillas(&self, options: &[Vanilla]) -> Result<Vec<Vec<f64>>, SimulationError> {
-        let mut closes: Vec<usize> =
-            options.iter().map(|option| self.schedule.close(option.expiry)).collect();
-        closes.sort_unstable();
-        closes.dedup();
-        let expiries: Vec<Expiry> = closes.iter().map(|&close| self.expiry(close, options)).collect();
-        let (scenarios, bridge) = (self.model_scenarios(), self.bridge(&closes));
+        let expiries = self.expiries(self.base, options.iter().copied().enumerate())?;
+        let (scenarios, bridge) = (self.model_scenarios(), self.bridge(&closes(expiries.iter())));
         let means = self.average(scenarios.len() * options.len(), |tiles, sums| {
-            let mut index = Index::new(self, &bridge, &scenarios);
+            let (mut index, mut period) = (Index::new(self, &bridge, &scenarios), Period::ZERO);
             let mut hedged_at = vec![Tile::splat(1.0); scenarios.len() * expiries.len()];
-            let (mut logs, mut gains) = (Tile::splat(0.0), Tile::splat(0.0));
             for tile in tiles {
                 hedged_at.fill(Tile::splat(1.0));
                 index.run(tile, |close, index| {
                     for (model, scenario) in scenarios.iter().enumerate() {
-                        let level = &index.levels[if scenario.branch <= close { model } else { 0 }];
-                        let sums = &mut sums[model * options.len()..];
-                        for (expiry, hedged_at) in
-                            expiries.iter().zip(&mut hedged_at[model * expiries.len()..])
-                        {
-                            if close > expiry.close || (close < expiry.close && close % expiry.every != 0) {
-                                continue;
-                            }
-                            close_period(self.simd, level, hedged_at, &mut logs, &mut gains);
-                            let ramps = &expiry.ramps[(close - 1) / expiry.every];
-                            for ((&i, &ramp), first) in expiry.options.iter().zip(ramps).zip(&expiry.ramps[0])
-                            {
-                                let sign = options[i].side().sign() as f32;
-                                let constant = 0.5 * sign + (1.0 - HEDGE_SHARE) * centred_delta(first.1);
-                                sums[i] -= hedge_gains(self.simd, ramp, constant, &logs, &gains);
-                                if close == expiry.close {
-                                    sums[i] += payoffs(self.simd, options[i].moneyness as f32, sign, level);
-                                }
-                            }
+                        let level = &index.levels[if scenario.parts_at <= close { model } else { 0 }];
+                        let hedges = expiries.iter().zip(&mut hedged_at[model * expiries.len()..]);
+                        for (expiry, hedged_at) in hedges.filter(|(expiry, _)| expiry.observes(close)) {
+                            let sums = &mut sums[model * options.len()..];
+                            expiry.observe(self.simd, (close, level), hedged_at, &mut period, sums);
                         }
                     }
                 });
@@ -94,26 +132,86 @@ impl Simulation<'_> {
             .collect())
     }
 
-    fn expiry(&self, close: usize, all: &[Vanilla]) -> Expiry {
-        let options: Vec<usize> =
-            (0..all.len()).filter(|&i| self.schedule.close(all[i].expiry) == close).collect();
+    /// The block's mean undiscounted price of each option under the base model, over its future's price
+    /// today. The schedule must be the [`Schedule::of_futures_options`](super::Schedule::of_futures_options) of these.
+    pub fn futures_vanillas(&self, options: &[FuturesVanilla]) -> Result<Vec<f64>, SimulationError> {
+        let schedule = self.schedule;
+        let mut expiries: Vec<(usize, Expiry)> = Vec::new();
+        for (factor, future) in schedule.factors.iter().enumerate() {
+            let own =
+                options.iter().enumerate().filter(|(_, option)| Some(option.contract) == future.contract);
+            let own = self
+                .expiries(&self.branches.of_factor(factor).local_vol, own.map(|(i, it)| (i, it.vanilla)))?;
+            let is_awake = |expiry: &Expiry| (future.awake.start..=future.awake.end).contains(&expiry.close);
+            expiries.extend(own.into_iter().filter(is_awake).map(|expiry| (factor, expiry)));
+        }
+        if expiries.iter().map(|(_, expiry)| expiry.options.len()).sum::<usize>() < options.len() {
+            return Err(SimulationError::Invalid("the schedule lacks an option's future at its expiry"));
+        }
+        let bridge = self.bridge(&closes(expiries.iter().map(|(_, expiry)| expiry)));
+        self.average(options.len(), |tiles, sums| {
+            let (mut futures, mut period, mut level) =
+                (Futures::new(self, &bridge, 1), Period::ZERO, Tile::splat(1.0));
+            let mut hedged_at = vec![Tile::splat(1.0); expiries.len()];
+            for tile in tiles {
+                hedged_at.fill(Tile::splat(1.0));
+                futures.start(tile);
+                for close in 1..schedule.closes().len() {
+                    futures.advance(close - 1);
+                    let hedges = expiries.iter().zip(&mut hedged_at);
+                    for (&(factor, ref expiry), hedged_at) in hedges.filter(|((_, it), _)| it.observes(close))
+                    {
+                        let left = schedule.factors[factor].maturity - schedule.years_reached(factor, close);
+                        let damping = libm::exp(-self.dynamics.a * left) as f32;
+                        future_level(self.simd, damping, &futures.spots[0][factor], &mut level);
+                        expiry.observe(self.simd, (close, &level), hedged_at, &mut period, sums);
+                    }
+                }
+            }
+        })
+    }
+
+    /// The options of one underlying by expiry, with hedges that suit `local_vol`.
+    fn expiries(
+        &self,
+        local_vol: &LocalVol,
+        options: impl Iterator<Item = (usize, Vanilla)>,
+    ) -> Result<Vec<Expiry>, SimulationError> {
+        let mut by_close: BTreeMap<usize, Vec<(usize, Vanilla)>> = BTreeMap::new();
+        for (i, option) in options {
+            by_close.entry(self.schedule.close(option.expiry)?).or_default().push((i, option));
+        }
+        Ok(by_close.into_iter().map(|(close, options)| self.expiry(local_vol, close, options)).collect())
+    }
+
+    fn expiry(&self, local_vol: &LocalVol, close: usize, options: Vec<(usize, Vanilla)>) -> Expiry {
         let every = close.div_ceil(HEDGES).max(1);
         let ramp = |from: usize, option: &Vanilla| {
             let (from, to) = (self.schedule.years(from), self.schedule.years(close));
-            let deviation = self.base.variance(from, to, option.moneyness.sqrt()).sqrt();
-            // Under a skew the vol moves with the index, which shifts the best hedge.
+            let deviation = local_vol.variance(from, to, option.moneyness.sqrt()).sqrt();
+            // Under a skew the vol moves with the underlying, which shifts the best hedge.
             let vol_at = |shift: f64| {
-                self.base.variance(from, to, option.moneyness * libm::exp(shift * deviation)).sqrt()
+                local_vol.variance(from, to, option.moneyness * libm::exp(shift * deviation)).sqrt()
             };
             let skew = 0.25 * (vol_at(1.0) - vol_at(-1.0)) / deviation;
             let offset = 0.5 * deviation + skew - libm::log(option.moneyness) / deviation;
             ((1.0 / (deviation * HEDGE_RAMP)) as f32, (offset / HEDGE_RAMP) as f32)
         };
-        let ramps = (0..close)
-            .step_by(every)
-            .map(|from| options.iter().map(|&i| ramp(from, &all[i])).collect())
-            .collect();
-        Expiry { close, every, options, ramps }
+        let period = |from| options.iter().map(|(_, option)| ramp(from, option)).collect();
+        Expiry { close, every, ramps: (0..close).step_by(every).map(period).collect(), options }
+    }
+}
+
+fn closes<'a>(expiries: impl Iterator<Item = &'a Expiry>) -> Vec<usize> {
+    expiries.map(|expiry| expiry.close).collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+vectorised! {
+    /// A future's price over today's.
+    fn future_level(damping: f32, spot: &Tile, level: &mut Tile) {
+        for path in 0..TILE {
+            level[path] = damping * spot[path] + (1.0 - damping);
+        }
     }
 }
 

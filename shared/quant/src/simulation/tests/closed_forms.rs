@@ -46,7 +46,7 @@ fn athena(call_date: Date, maturity: Date) -> Trade {
 }
 
 /// A digital coupon of 0.05 struck at `strike`, and `min(1, S / 0.8)`.
-fn one_date_note(date: Date, strike: f64) -> Trade {
+pub fn one_date_note(date: Date, strike: f64) -> Trade {
     let (dates, barriers, coupon_strikes) = (vec![date], vec![0.8], vec![strike]);
     let (coupon, coupon_style, called, missed_coupons) = (0.05, CouponStyle::Digital, None, None);
     trade(Terms::Autocallable(Autocallable {

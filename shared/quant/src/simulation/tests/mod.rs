@@ -1,6 +1,7 @@
 //! The simulation against closed forms, the Dupire equation and itself.
 
 mod closed_forms;
+mod digitals;
 mod repricing;
 mod spreads;
 
@@ -63,7 +64,8 @@ fn every_simd_level_and_thread_count_gives_the_same_bits() {
             (simulation.book(&market, &trades, true).unwrap(), simulation.vanillas(&[option]).unwrap())
         })
     };
-    assert_eq!(run(Simd::detect(), 3), run(Simd::BASELINE, 1));
+    let plain = run(Simd::BASELINE, 1);
+    assert!(Simd::available().into_iter().all(|simd| run(simd, 3) == plain));
 }
 
 #[test]
@@ -156,10 +158,14 @@ fn the_index_stays_a_martingale_when_it_rolls_into_ruined_futures() {
         (&schedule, Dynamics { beta: 2.0, ..LOGNORMAL }, &[LocalVol::flat(0.0, 40.0)][..]),
     );
     let growths = estimates(model, blocks(4, 1024, 256), |simulation| {
-        let means =
-            repricing::at_closes(simulation, &[roll, schedule.close(horizon)], 2, |i, index, sums| {
+        let means = repricing::at_closes(
+            simulation,
+            &[roll, schedule.close(horizon).unwrap()],
+            2,
+            |i, index, sums| {
                 sums[i] += index.levels[0].iter().map(|&level| f64::from(level)).sum::<f64>();
-            });
+            },
+        );
         vec![means[1] / means[0]]
     });
     assert!((growths[0].value - 1.0).abs() < 1e-5, "{growths:?}");
@@ -183,4 +189,25 @@ fn parameters_that_describe_no_model_are_refused() {
             Simulation::new(&schedule, dynamics, &flat, blocks(1, 256, 256).next().unwrap(), Simd::detect());
         assert!(matches!(simulation.err(), Some(SimulationError::Invalid(_))));
     }
+}
+
+#[test]
+fn a_date_beyond_the_schedule_is_an_error() {
+    let (market, flat, late) = (testing::example(), [LocalVol::flat(0.0, 0.3)], date(2020, 3, 16));
+    let (schedule, block) = (schedule(&market, date(2020, 2, 3)), blocks(1, 256, 256).next().unwrap());
+    let simulation = Simulation::new(&schedule, LOGNORMAL, &flat, block, Simd::detect()).unwrap();
+    let beyond = Some(SimulationError::BeyondSchedule(late));
+    assert_eq!(simulation.vanillas(&[Vanilla { expiry: late, moneyness: 1.0 }]).err(), beyond);
+    assert_eq!(simulation.book(&market, &closed_forms::one_of_each(late), false).err(), beyond);
+    assert!(simulation.leverage(late).is_empty());
+}
+
+#[test]
+fn steps_are_halved_up_to_a_date_as_if_the_job_had_asked_for_more() {
+    let (market, horizon) = (testing::example(), date(2020, 3, 16));
+    let twice =
+        Schedule::micro(&market, horizon, Stepping { steps_per_day: 2, ..Stepping::default() }).unwrap();
+    assert_eq!(schedule(&market, horizon).halved_until(horizon), twice);
+    let early = twice.halved_until(date(2019, 12, 20));
+    assert_eq!((early.steps(), early.steps_per_day()), (twice.steps() + 8, (4, 2)));
 }

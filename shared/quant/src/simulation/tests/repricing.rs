@@ -52,7 +52,7 @@ fn the_micro_model_reprices_the_futures_options_and_its_futures_and_index_are_ma
     let mut schedule = schedule(&market, ONE_YEAR);
     // Each future steps as it does in a run, and then on for the few days until its option expires.
     let closes: Vec<usize> =
-        (0..12).map(|future| schedule.close(market.futures_options[11 * future].expiry)).collect();
+        (0..12).map(|future| schedule.close(market.futures_options[11 * future].expiry).unwrap()).collect();
     schedule.factors.iter_mut().zip(&closes).for_each(|(factor, &close)| factor.awake.end = close);
 
     let model = (&schedule, PAPER, std::slice::from_ref(&fit.local_vol));
@@ -82,7 +82,7 @@ fn the_micro_model_reprices_the_futures_options_and_its_futures_and_index_are_ma
         assert_near(means[12], 1.0, 0.0);
     }
     let (mean, worst) = judge(&errors);
-    assert!(mean < 5.0 && worst < 15.0);
+    assert!(mean < 2.5 && worst < 4.5);
 }
 
 /// The errors of the index's simulated vols, where the index is one factor with a flat 30% local vol.
@@ -115,7 +115,7 @@ fn the_leverage_undoes_the_heston_variance_of_quantlibs_test() {
     });
     let heston = Variance { v0: 0.09, kappa: 1.0, theta: 0.06, chi: 0.4, rho: -0.75 };
     let (mean, worst) = judge(&flat_vol_errors(heston, &options, blocks(32, 32_768, 32_768)));
-    assert!(mean < 7.5 && worst < 15.0);
+    assert!(mean < 2.0 && worst < 2.0);
 }
 
 #[test]
@@ -135,6 +135,71 @@ fn the_leverage_holds_at_the_edges_of_the_parameters() {
     ];
     for variance in edges {
         println!("{variance:?}");
-        assert!(judge(&flat_vol_errors(variance, &options, blocks(16, 16_384, 16_384))).1 < 15.0);
+        assert!(judge(&flat_vol_errors(variance, &options, blocks(16, 16_384, 16_384))).1 < 8.0);
     }
+}
+
+#[test]
+fn a_variance_that_often_dies_is_undone_as_the_steps_shorten() {
+    let (market, heston) =
+        (testing::example(), Variance { kappa: 0.5, theta: 0.04, chi: 0.85, rho: 0.1, v0: 0.04 });
+    let options = [0.7, 1.0, 1.3].map(|moneyness| Vanilla { expiry: ONE_YEAR, moneyness });
+    let worst = |steps_per_day| {
+        let schedule = Schedule::micro(&market, ONE_YEAR, Stepping { steps_per_day, waiting_stride: 1 })
+            .unwrap()
+            .index_alone();
+        let model = (&schedule, Dynamics::of_index(heston), &[LocalVol::flat(0.0, 0.3)][..]);
+        let prices =
+            estimates(model, blocks(16, 16_384, 32_768), |it| it.vanillas(&options).unwrap().remove(0));
+        let error = |(option, price): (&Vanilla, _)| {
+            vol_error(price, option.moneyness, market.years_to(ONE_YEAR), 0.3)
+        };
+        judge(&options.iter().zip(prices).map(error).collect::<Vec<_>>()).1
+    };
+    assert!(worst(1) < 40.0 && worst(4) < 3.0);
+}
+
+#[test]
+fn each_future_of_a_branched_surface_reprices_its_own_smile() {
+    // April's options are far dearer than May's and June's.
+    let mut market = testing::example();
+    let april = Contract::new(2020, 4).unwrap();
+    for option in market.futures_options.iter_mut().filter(|option| option.contract == april) {
+        option.quote = crate::market::Quote::Vol(0.55);
+    }
+    let (horizon, chain) = (date(2020, 5, 14), crate::chain::Chain::new(&market, Some(date(2020, 5, 14))));
+    let fit = crate::local_vol::Fit::branching(PAPER.a, chain.smiles()).unwrap();
+    assert_eq!(fit.local_vol.branches().len(), 2);
+    let quotes: Vec<_> =
+        market.futures_options.iter().filter(|it| it.expiry <= horizon).skip(3).step_by(2).collect();
+    let option = |quote: &&crate::market::FuturesOption| {
+        let moneyness = quote.strike / market.future(quote.contract).unwrap().price;
+        FuturesVanilla::new(quote.contract, Vanilla { expiry: quote.expiry, moneyness })
+    };
+    let options: Vec<FuturesVanilla> = quotes.iter().map(option).collect();
+    let run = schedule(&market, horizon);
+    let schedule = Schedule::of_futures_options(&market, &options, Some(&run), Stepping::default()).unwrap();
+    let model = (&schedule, PAPER, std::slice::from_ref(&fit.local_vol));
+    let prices = estimates(model, blocks(16, 32_768, 16_384), |it| it.futures_vanillas(&options).unwrap());
+    let error = |((option, quote), price): ((&FuturesVanilla, &&crate::market::FuturesOption), _)| {
+        let crate::market::Quote::Vol(vol) = quote.quote else { unreachable!() };
+        vol_error(price, option.vanilla.moneyness, market.years_to(quote.expiry), vol)
+    };
+    let (mean, worst) = judge(&options.iter().zip(&quotes).zip(prices).map(error).collect::<Vec<_>>());
+    assert!(mean < 3.0 && worst < 3.0);
+}
+
+#[test]
+fn the_dispersion_is_that_of_the_simulated_variance() {
+    let (market, variance) =
+        (testing::example(), Variance { kappa: 2.0, theta: 0.09, chi: 0.5, rho: 0.0, v0: 0.03 });
+    let (schedule, years) = (schedule(&market, ONE_YEAR).index_alone(), market.years_to(ONE_YEAR));
+    let model = (&schedule, Dynamics::of_index(variance), &[LocalVol::flat(0.0, 0.3)][..]);
+    let squares = estimates(model, blocks(16, 8192, 256), |simulation| {
+        at_closes(simulation, &[schedule.steps()], 1, |_, index, sums| {
+            sums[0] += index.futures.variances[0].iter().map(|&v| f64::from(v * v)).sum::<f64>();
+        })
+    });
+    let mean = 0.09 - 0.06 * (-2.0 * years).exp();
+    assert_near(squares[0], (1.0 + variance.dispersion(years)) * mean * mean, 0.0);
 }

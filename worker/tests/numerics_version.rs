@@ -1,0 +1,140 @@
+//! A journal's outcomes are reused, and workers mix, wherever `NUMERICS_VERSION` is the same. So this
+//! fails if an outcome of any kind of task changes by a bit and the version does not.
+
+use contango_protocol::blob::{Blob, BlobId};
+use contango_protocol::task::{Book, Calibration, NUMERICS_VERSION, Outcome, Probes, Quoted, Run, Task};
+use contango_quant::black::Right;
+use contango_quant::calendar::Calendar;
+use contango_quant::chain::Chain;
+use contango_quant::contract::{Contract, option_expiry};
+use contango_quant::discount::Discount;
+use contango_quant::local_vol::Fit;
+use contango_quant::market::{Exercise, Future, FuturesOption, Market, Quote};
+use contango_quant::parameters::{Dynamics, Variance};
+use contango_quant::products::{Terms, Trade};
+use contango_quant::roll::RollRule;
+use contango_quant::simulation::{Block, FuturesVanilla, Schedule, Stepping, Vanilla};
+use contango_quant::spreads::SpreadOption;
+use contango_worker::cache::Cache;
+use contango_worker::compute::execute;
+use serde::Serialize;
+
+/// For each version, the start of the hash of the tasks and outcomes below. Add a line; never change one.
+const FINGERPRINTS: &[(u32, &str)] = &[(3, "4674b06b165fbc26")];
+
+const TRADES: &str = r#"[
+    { "european": { "option": "put", "strike": 0.9, "maturity": "2020-03-16" } },
+    { "barrier": { "option": "put", "knock": "down-in", "strike": 1, "barrier": 0.85, "maturity": "2020-03-16" } },
+    { "athena": { "call_date": "2020-01-16", "maturity": "2020-03-16", "call_level": 1, "call_premium": 0.05,
+                  "coupon": 0.02, "participation": 1.5, "barrier": 0.8 } },
+    { "autocallable": { "coupon": 0.01, "coupon_style": "snowball", "dates": ["2020-02-03", "2020-03-16"],
+                        "barriers": [1.05, 0.8], "coupon_strikes": [0.95, 0.9] } }
+]"#;
+
+/// Rounded premiums with one stale quote, and a March so dear that April branches.
+fn market() -> Market {
+    let (calendar, valuation_date) = (Calendar::Nymex, "2019-12-16".parse().unwrap());
+    let (mut futures, mut futures_options) = (Vec::new(), Vec::new());
+    for (month, at_the_money) in [(2, 2.0), (3, 6.0), (4, 4.0), (5, 4.6)] {
+        let contract = Contract::new(2020, month).unwrap();
+        let last_trade = contract.last_trade(&calendar);
+        futures.push(Future { contract, last_trade, price: 60.0 });
+        for (step, share) in [1.0, 0.77, 0.58, 0.53, 0.31, 0.22, 0.15].into_iter().enumerate() {
+            let quote =
+                Quote::Premium { right: Right::Call, premium: share * at_the_money, half_spread: 0.0 };
+            let (expiry, strike) =
+                (option_expiry(last_trade, &calendar), 60.0 + 0.5 * at_the_money * step as f64);
+            futures_options.push(FuturesOption { contract, expiry, strike, quote });
+        }
+    }
+    Market {
+        valuation_date,
+        calendar,
+        discount: Discount::Rate(0.02),
+        root: "CL".into(),
+        futures,
+        futures_options,
+        exercise: Exercise::American,
+        tick: 0.01,
+        index_options: Vec::new(),
+        index_level: 1.0,
+        roll: RollRule::default(),
+    }
+}
+
+#[derive(Default)]
+struct Blobs(Vec<Blob>);
+
+impl Blobs {
+    fn add(&mut self, value: &impl Serialize) -> BlobId {
+        self.0.push(Blob::encode(value));
+        self.0[self.0.len() - 1].id()
+    }
+}
+
+fn tasks(blobs: &mut Blobs) -> Vec<Task> {
+    let (market, horizon, stepping) = (market(), "2020-03-16".parse().unwrap(), Stepping::default());
+    let variance = Variance { kappa: 1.0, theta: 0.3, chi: 1.4, rho: 0.4, v0: 0.5 };
+    let dynamics = Dynamics { a: 0.3, beta: 0.1, variance }.with_zeta(Some(0.2));
+    let smiles = Chain::new(&market, Some(horizon)).smiles().to_vec();
+    let fit = Fit::branching(0.3, &smiles).unwrap();
+    let local_vols =
+        blobs.add(&vec![fit.local_vol.clone(), fit.bumped(|smile, _| 0.002 * smile as f64).local_vol]);
+    let block = Block { seed: 1, purpose: 0, number: 0, paths: 512, particles: 512 };
+
+    let (vanilla, [.., near, far]) = (Vanilla { expiry: horizon, moneyness: 0.95 }, &market.futures[..])
+    else {
+        unreachable!()
+    };
+    let spreads = vec![SpreadOption::new((near.contract, far.contract), horizon, 0.1, Right::Call)];
+    let probes = vec![FuturesVanilla::new(far.contract, vanilla)];
+    let index =
+        Schedule::micro(&market, horizon, stepping).unwrap().halved_until("2019-12-20".parse().unwrap());
+    let of_spreads = Schedule::of_spreads(&market, &spreads, stepping).unwrap();
+    let of_probes = Schedule::of_futures_options(&market, &probes, Some(&index), stepping).unwrap();
+    let [on_index, on_spreads, on_probes] = [&index, &of_spreads, &of_probes].map(|it| Run {
+        schedule: blobs.add(it),
+        local_vols,
+        dynamics,
+        block,
+    });
+
+    let terms: Vec<Terms> = serde_json::from_str(TRADES).unwrap();
+    let trades = terms.into_iter().map(|terms| Trade { initial_level: 1.0, terms }).collect();
+    let calibration = Calibration {
+        smiles: smiles.clone(),
+        index: Some(Quoted { schedule: index, options: vec![(vanilla, 0.25)] }),
+        spreads: Some(Quoted { schedule: of_spreads, options: spreads.clone() }),
+    };
+    let (index_blocks, spread_blocks) = (vec![block], vec![block]);
+    vec![
+        Task::Probe { label: 1, millis: 0 },
+        Task::Objective { calibration: blobs.add(&calibration), dynamics, index_blocks, spread_blocks },
+        Task::Fit { smiles: blobs.add(&smiles), a: 0.3, may_branch: true },
+        Task::Bump { fit: blobs.add(&fit), shift: blobs.add(&vec![vec![1.0; 7]]), central: Some(0.002) },
+        Task::Vanillas { run: on_index, options: blobs.add(&vec![vanilla]) },
+        Task::Price { run: on_index, book: blobs.add(&Book { market, trades }), deltas: true },
+        Task::Leverage { run: on_index, dates: vec![horizon] },
+        Task::Spreads { run: on_spreads, options: blobs.add(&spreads) },
+        Task::SelfCheck { run: on_probes, options: blobs.add(&Probes::OnFutures(probes)) },
+    ]
+}
+
+#[test]
+fn no_outcome_changes_unless_the_numerics_version_does() {
+    let mut blobs = Blobs::default();
+    let tasks = tasks(&mut blobs);
+    assert_eq!(tasks.iter().map(Task::kind).collect::<Vec<_>>(), Task::KINDS);
+    let cache = Cache::new(1 << 20);
+    let outcomes: Vec<Outcome> =
+        tasks.iter().map(|task| execute(task, &blobs.0, &cache).unwrap().outcome).collect();
+    assert!(!outcomes.iter().any(|outcome| matches!(outcome, Outcome::Unevaluable(_))), "{outcomes:?}");
+    let hash = Blob::encode(&(tasks, outcomes)).id().0;
+    let fingerprint: String = hash[..8].iter().map(|byte| format!("{byte:02x}")).collect();
+    assert!(FINGERPRINTS.is_sorted_by(|earlier, later| earlier.0 < later.0));
+    assert_eq!(
+        FINGERPRINTS.last(),
+        Some(&(NUMERICS_VERSION, &fingerprint[..])),
+        "a task or an outcome has changed: raise NUMERICS_VERSION, and add its line to FINGERPRINTS"
+    );
+}
