@@ -13,7 +13,7 @@ Examples:
   contango check wti/job.toml                     validate it and list arbitrages
   contango run wti/job.toml --out wti/out         run it, then open wti/out/report.html
 
-Exit codes: 0 done, 2 bad input or usage, 1 any other failure.";
+Exit codes: 0 done, 2 bad input or usage, 4 warnings under --strict, 1 any other failure.";
 
 const RUN_EXAMPLES: &str = "\
 Examples:

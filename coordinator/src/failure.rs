@@ -6,6 +6,9 @@ use contango_protocol::settings::SettingsError;
 use crate::journal::JournalError;
 use crate::study::StudyError;
 
+/// 3 is taken by `deploy/contango-nightly`.
+pub const STRICT_EXIT_CODE: u8 = 4;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
     /// Bad input or usage.
@@ -13,6 +16,9 @@ pub enum Failure {
     Input(String),
     #[error("{0}")]
     Other(String),
+    /// The results are written, but have warnings that `--strict` does not let pass.
+    #[error("{0}")]
+    Warned(String),
 }
 
 impl Failure {
@@ -20,6 +26,7 @@ impl Failure {
         match self {
             Self::Input(_) => 2,
             Self::Other(_) => 1,
+            Self::Warned(_) => STRICT_EXIT_CODE,
         }
     }
 }

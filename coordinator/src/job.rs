@@ -5,6 +5,8 @@ use contango_quant::market::Market;
 use contango_quant::products::Trade;
 use contango_quant::spreads::SpreadQuote;
 
+use crate::warning::{Code, Warning};
+
 /// The parameters of each model, in the order in which they are shown.
 pub const MICRO_PARAMETERS: [&str; 8] = ["a", "beta", "zeta", "chi", "rho", "kappa", "theta", "v0"];
 pub const MACRO_PARAMETERS: [&str; 5] = ["kappa", "theta", "chi", "rho", "v0"];
@@ -33,8 +35,10 @@ pub struct Job {
     pub search: SearchSettings,
     pub products: Vec<Product>,
     pub risk: Risk,
-    /// What reading the input found worth saying. It goes into `results.json`, so it holds no path.
-    pub warnings: Vec<String>,
+    /// What reading the input found worth saying.
+    pub warnings: Vec<Warning>,
+    /// The codes that `--strict` lets pass.
+    pub accepted_warnings: Vec<Code>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,6 +77,8 @@ pub struct Numerics {
     pub price_stderr: Option<f64>,
     /// Add paths until every vega has at most this standard error. Excludes `pricing_paths`.
     pub vega_stderr: Option<f64>,
+    /// The most that the self-check may multiply the steps of a path by.
+    pub max_refinement: Option<u32>,
     /// Where adding paths stops.
     pub max_pricing_paths: Option<u64>,
 }

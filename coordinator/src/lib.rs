@@ -17,3 +17,4 @@ pub mod progress;
 pub mod results;
 pub mod speedup;
 pub mod study;
+pub mod warning;

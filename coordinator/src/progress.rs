@@ -1,5 +1,6 @@
 //! How far the study is. The study writes it; the progress bar and the metrics read it.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -67,6 +68,8 @@ pub struct Snapshot {
     pub time_left: Option<Duration>,
     pub micro: Option<BestFit>,
     pub macro_model: Option<BestFit>,
+    /// The self-check's error beyond noise, as a signed vol, by the model's name.
+    pub self_checks: BTreeMap<&'static str, f64>,
 }
 
 struct State {
@@ -116,6 +119,10 @@ impl Progress {
 
     pub fn set_macro(&self, fit: BestFit) {
         self.with(|state| state.snapshot.macro_model = Some(fit));
+    }
+
+    pub fn set_self_check(&self, model: &'static str, error: f64) {
+        self.with(|state| state.snapshot.self_checks.insert(model, error));
     }
 
     /// The pace so far says nothing of the rest: outcomes came from the journal, or there was no worker.

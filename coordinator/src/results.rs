@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use contango_quant::Date;
 use contango_quant::black::Right;
 use contango_quant::estimate::Estimate;
+use contango_quant::products::Status;
 use serde::{Deserialize, Serialize};
+
+use crate::warning::Notice;
 
 /// The version of the layout of `results.json`.
 pub const FORMAT: u32 = 1;
@@ -38,7 +41,10 @@ pub struct Results {
     /// The sum of the products, each times its notional (1 where none is given).
     #[serde(skip_serializing_if = "Option::is_none")]
     pub book: Option<Book>,
+    /// The texts of `notices`.
     pub warnings: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<Notice>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -73,6 +79,58 @@ pub struct ModelFit {
     /// Where index and spread options are both fitted to: the fit to both, then to each alone.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub fits_by_kind: Vec<KindFit>,
+    /// Present wherever the model was simulated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub self_check: Option<SelfCheck>,
+}
+
+/// How the simulation, as the run used it, reprices the smiles that its local vol was fitted to.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SelfCheck {
+    /// The largest error that noise does not explain, as a vol; positive where simulated vols are too high.
+    pub error: f64,
+    /// The same before any refinement.
+    pub first_error: f64,
+    pub paths: u64,
+    /// The steps of the first day and of the last.
+    pub steps_per_day: (usize, usize),
+    pub waiting_stride: u32,
+    /// In a block of the check, and of prices.
+    pub particles: u32,
+    /// The work of a path over what it was before any refinement.
+    pub refinement: f64,
+    pub options: Vec<CheckedOption>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CheckedOption {
+    /// Absent for an option on the index.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub contract: Option<String>,
+    pub expiry: Date,
+    pub moneyness: f64,
+    pub fitted_vol: f64,
+    /// The simulated vol less the fitted one.
+    pub error: Estimate,
+}
+
+impl CheckedOption {
+    /// An error counts beyond this many standard errors. A check has dozens of options, so two would
+    /// often be passed by chance.
+    pub const NOISE: f64 = 2.5;
+
+    pub fn error_beyond_noise(&self) -> f64 {
+        (self.error.value.abs() - Self::NOISE * self.error.stderr).max(0.0).copysign(self.error.value) + 0.0
+    }
+}
+
+impl SelfCheck {
+    /// The option whose error is largest beyond its noise, or nearest to being so.
+    pub fn worst(options: &[CheckedOption]) -> Option<&CheckedOption> {
+        let excess =
+            |option: &&CheckedOption| option.error.value.abs() - CheckedOption::NOISE * option.error.stderr;
+        options.iter().max_by(|left, right| excess(left).total_cmp(&excess(right)))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -217,6 +275,8 @@ pub struct ProductResult {
     pub kind: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub notional: Option<f64>,
+    #[serde(default)]
+    pub status: Status,
     pub micro: Valuation,
     #[serde(rename = "macro", skip_serializing_if = "Option::is_none")]
     pub macro_model: Option<Valuation>,

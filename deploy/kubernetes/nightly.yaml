@@ -35,7 +35,7 @@ spec:
             onPodConditions: [{ type: DisruptionTarget, status: "True" }]
           # Bad input, or the deadline.
           - action: FailJob
-            onExitCodes: { containerName: run, operator: In, values: [2, 3] }
+            onExitCodes: { containerName: run, operator: In, values: [2, 3, 4] }
       template:
         metadata:
           labels: *labels

@@ -97,6 +97,22 @@ tests:
               summary: Run flaky retries more than one task in twenty
               runbook: docs/operations.md#contangohighretryrate
 
+  - name: a failed self-check of either sign, until a later run passes
+    interval: 1m
+    input_series:
+      - { series: 'contango_last_success_self_check_error_ratio{run="nightly",model="micro"}', values: 0.0004x9 -0.003x30 }
+      - { series: 'contango_self_check_error_ratio{run="nightly",model="micro"}', values: _x20 0.0002x20 }
+    alert_rule_test:
+      - { alertname: ContangoSelfCheckFailed, eval_time: 9m, exp_alerts: [] }
+      - alertname: ContangoSelfCheckFailed
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { run: nightly, model: micro, severity: warning }
+            exp_annotations:
+              summary: The micro model of run nightly misses its own smiles by 0.3% of vol
+              runbook: docs/operations.md#contangoselfcheckfailed
+      - { alertname: ContangoSelfCheckFailed, eval_time: 25m, exp_alerts: [] }
+
   - name: a poor fit, from the end of the search until a better run
     interval: 1m
     input_series:

@@ -68,6 +68,20 @@ groups:
           summary: The {{ $labels.model }} model of run {{ $labels.run }} misses its index vols by {{ $value | humanizePercentage }} on average
           runbook: docs/operations.md#contangopoorfit
 
+      - alert: ContangoSelfCheckFailed
+        # A live run's check takes the place of the last success's. 10 bp is also where a run warns.
+        expr: |
+          abs(
+            max by (run, model) (contango_self_check_error_ratio)
+            or max by (run, model) (contango_last_success_self_check_error_ratio)
+          ) > 0.001
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: The {{ $labels.model }} model of run {{ $labels.run }} misses its own smiles by {{ $value | humanizePercentage }} of vol
+          runbook: docs/operations.md#contangoselfcheckfailed
+
       # Repeat this rule for each run that must succeed every business night. A run that has never
       # reported has no series of its own to alert on.
       - record: contango:run_expected

@@ -50,21 +50,22 @@ fn every_metric_is_served_well_formed_and_documented() {
         [Some(1.0); 2]
     );
 
+    let has_a_check = |text: &String| text.contains("contango_self_check_error_ratio");
+    let checked = eventually(|| "a self-check".into(), || Some(scrape(&run_address)).filter(has_a_check));
+
     let done = run.ends_undisturbed()["tasks"]["done"].as_f64();
     let (of_worker, last_run) = (scrape(&worker_address), fs::read_to_string(&textfile).unwrap());
     assert_eq!(metric(&last_run, "contango_last_run_tasks", "state=\"done\""), done);
     assert!(metric(&of_worker, "contango_worker_task_duration_seconds_count", "") >= done);
     assert!(metric(&of_worker, "contango_worker_path_steps_total", "") > Some(0.0));
 
+    let served = [&live, &checked, &of_worker, &last_run];
     let manual = fs::read_to_string(repository().join("docs/metrics.md")).unwrap();
     let rows = manual.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
     let documented: BTreeSet<&str> = rows.filter(|name| name.starts_with("contango")).collect();
-    assert_eq!(
-        [&live, &of_worker, &last_run].into_iter().flat_map(|text| names(text)).collect::<BTreeSet<_>>(),
-        documented
-    );
+    assert_eq!(served.into_iter().flat_map(|text| names(text)).collect::<BTreeSet<_>>(), documented);
     if have_program("promtool", "the lint of metrics") {
-        for text in [&live, &of_worker, &last_run] {
+        for text in served {
             fs::write(&textfile, text).unwrap();
             finish(
                 Command::new("promtool").args(["check", "metrics"]).stdin(fs::File::open(&textfile).unwrap()),

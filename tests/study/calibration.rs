@@ -112,6 +112,6 @@ fn threads_and_simd_levels_give_the_same_bytes() {
     let job = until(TestJob::small(), "2020-02-18").set("macro", FIXED_HESTON).set("products", SHORT_ATHENA);
     let job = job.set("numerics.particles", "2048");
     finish(job.run_command("portable").args(["--threads", "1"]).env("CONTANGO_SIMD", "portable")).succeeds();
-    assert!(!job.read("portable/run.json").contains("avx2"));
+    assert!(!job.read("portable/run.json").contains("avx"));
     assert_eq!(job.run("out", &["--threads", "2"]), job.read("portable/results.json"));
 }

@@ -5,6 +5,8 @@ mod coverage;
 mod curve;
 mod markets;
 mod risk;
+mod self_check;
+mod warnings;
 
 use contango_tests::TestJob;
 use serde_json::Value;
@@ -31,6 +33,11 @@ fn assert_near(got: &Value, expected: f64, allowance: f64) {
 
 fn has_warning(results: &Value, words: &str) -> bool {
     rows(&results["warnings"]).iter().any(|warning| warning.as_str().unwrap().contains(words))
+}
+
+/// The text of the warning with that code.
+fn notice<'a>(results: &'a Value, code: &str) -> Option<&'a str> {
+    results["notices"].as_array()?.iter().find(|notice| notice["code"] == code)?["text"].as_str()
 }
 
 /// Keeps the index options that expire by `last`, which makes a run that much shorter.

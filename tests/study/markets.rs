@@ -51,11 +51,11 @@ fn each_premium_that_is_left_out_has_its_reason() {
 
 #[test]
 fn each_vol_that_is_missed_has_its_arbitrage_named() {
-    let table = "contract,strike,vol\nCLG20,60,0.25\nCLG20,600,0.25\nCLJ20,60,0.35\nCLN20,58,0.05\n\
+    let table = "contract,strike,vol,expiry\nCLG20,60,0.25\nCLG20,600,0.25\nCLN20,60,0.35,2020-03-17\nCLN20,58,0.05\n\
                  CLZ20,50,0.3\nCLZ20,55,0.3\nCLZ20,56,0.34\nCLZ20,57,0.3\nCLZ20,62,0.3\n";
     let results = with_options(table).results();
     assert!(reason(&results, "CLG20", 600.0, None).contains("vega is zero"));
-    assert_eq!(reason(&results, "CLJ20", 60.0, None), "");
+    assert_eq!(reason(&results, "CLN20", 60.0, None), "");
     assert!(reason(&results, "CLN20", 58.0, None).contains("calendar arbitrage"));
     assert!(reason(&results, "CLZ20", 56.0, None).contains("butterfly arbitrage"));
     assert!(has_warning(&results, "CLN20 58"));

@@ -9,7 +9,7 @@ use super::files::print;
 use crate::failure::Failure;
 use crate::input::arbitrage::{self, Kind, Violation};
 use crate::job::Job;
-use crate::{input, study};
+use crate::{input, output, study, warning};
 
 /// Of each kind, without `--all`.
 const VIOLATIONS_SHOWN: usize = 10;
@@ -34,6 +34,11 @@ pub fn execute(args: CheckArgs) -> Result<(), Failure> {
     let earlier = args.from.as_deref().map(input::load_earlier).transpose()?;
     let shown = if args.all { usize::MAX } else { VIOLATIONS_SHOWN };
     let heading: String = job.title.iter().chain(&job.note).map(|text| printable(text) + "\n").collect();
+    let preview = study::preview(&job, earlier.as_ref());
+    let notices = match &preview {
+        Ok(preview) => preview.notices.clone(),
+        Err(_) => warning::notices(job.warnings.clone(), &job.accepted_warnings),
+    };
     let sections = [
         heading,
         section(&format!("Market of {}", job.market.valuation_date), &market(&job)),
@@ -41,12 +46,11 @@ pub fn execute(args: CheckArgs) -> Result<(), Failure> {
             "Arbitrage, beyond rounding and spreads",
             &violations(&arbitrage::violations(&job.market), shown),
         ),
-        section("Warnings", &job.warnings),
+        section("Warnings", &notices.iter().map(output::notice_line).collect::<Vec<_>>()),
     ];
     // The market comes first, as it may explain why the study refuses the job.
     print(&sections.into_iter().filter(|text| !text.is_empty()).collect::<Vec<_>>().join("\n"))?;
-    let plan = study::describe(&job, earlier.as_ref())?;
-    print(&format!("\n{}\nThe job is valid.\n", section("A run would", &plan)))
+    print(&format!("\n{}\nThe job is valid.\n", section("A run would", &preview?.stages)))
 }
 
 fn section(title: &str, lines: &[String]) -> String {
@@ -124,11 +128,7 @@ fn violations(found: &[Violation], shown: usize) -> Vec<String> {
     let mut lines = Vec::new();
     for (kind, name, meaning) in [
         (Kind::Butterfly, "butterfly", "premiums not monotonic and convex in the strike"),
-        (
-            Kind::Calendar,
-            "calendar",
-            "total variance below the previous expiry's; a larger micro.a may fit it",
-        ),
+        (Kind::Calendar, "calendar", "total variance below the previous expiry's; the local vol may branch"),
         (Kind::Parity, "parity", "a call and a put that disagree"),
         (Kind::Intrinsic, "intrinsic", "premiums below the value of exercise"),
     ] {

@@ -140,7 +140,7 @@ fn history_table(source: &Source, report: &Report) -> Result<(String, Vec<String
             rows.map(|((day, contract), price)| format!("{day},{},{price}\n", contract.code(CRUDE_OIL)));
         Some("date,contract,price\n".to_owned() + &rows.collect::<String>())
     });
-    problems.finish(table)
+    problems.finish(table).map(|(table, warnings)| (table, crate::warning::texts(warnings)))
 }
 
 const LOCAL_VOL_ALONE: &str = "\

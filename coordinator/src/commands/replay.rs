@@ -16,6 +16,7 @@ use crate::input::problems::Problems;
 use crate::input::table::Root;
 use crate::input::table::date::Readings;
 use crate::input::table::source::Source;
+use crate::warning::Code;
 
 #[derive(Debug, clap::Args)]
 pub struct ReplayArgs {
@@ -63,7 +64,7 @@ pub fn execute(args: ReplayArgs) -> Result<(), Failure> {
     let problems = Problems::default();
     let levels = levels(&args, &problems);
     let (levels, warnings) = problems.finish(levels)?;
-    warn(&warnings);
+    warn(&crate::warning::texts(warnings));
     print(
         &("date,level\n".to_owned()
             + &levels.iter().map(|(day, level)| format!("{day},{level}\n")).collect::<String>()),
@@ -99,6 +100,7 @@ fn levels(args: &ReplayArgs, problems: &Problems) -> Option<Vec<(Date, f64)>> {
     } else {
         let closed = days.range(start..=end).filter(|&&day| !context.calendar.is_business_day(day));
         problems.warn_of(
+            Code::RowUnused,
             "Prices of dates that are no business day are left out",
             closed.map(Date::to_string).collect(),
         );

@@ -25,6 +25,7 @@ pub const PATHS: u64 = 1 << 28;
 pub const PARTICLES: u64 = 1 << 22;
 pub const STEPS_PER_DAY: u64 = 48;
 pub const WAITING_STRIDE: u64 = 64;
+pub const REFINEMENT: u64 = 256;
 pub const EVALUATIONS: u64 = 1_000_000;
 pub const STARTS: u64 = 40;
 /// Of any model parameter.

@@ -5,12 +5,13 @@ use std::fmt::Display;
 
 use super::limits;
 use crate::failure::Failure;
+use crate::warning::{Code, Warning};
 
 #[derive(Debug, Default)]
 pub struct Problems {
     errors: RefCell<Vec<Error>>,
     count: Cell<usize>,
-    warnings: RefCell<Vec<String>>,
+    warnings: RefCell<Vec<Warning>>,
 }
 
 #[derive(Debug)]
@@ -39,24 +40,24 @@ impl Problems {
     }
 
     /// A warning. It goes into the results, so it names no file or row.
-    pub fn warn(&self, text: impl Into<String>) {
-        let (text, mut warnings) = (text.into(), self.warnings.borrow_mut());
-        if !warnings.contains(&text) {
-            warnings.push(text);
+    pub fn warn(&self, code: Code, text: impl Into<String>) {
+        let (warning, mut warnings) = (code.warning(text), self.warnings.borrow_mut());
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
         }
     }
 
     /// One warning for all of `items`, if there are any. They are sorted, as row order must not show.
-    pub fn warn_of(&self, what: &str, mut items: Vec<String>) {
+    pub fn warn_of(&self, code: Code, what: &str, mut items: Vec<String>) {
         items.sort();
         items.dedup();
         if !items.is_empty() {
-            self.warn(format!("{what}: {}.", some_of(&items)));
+            self.warn(code, format!("{what}: {}.", some_of(&items)));
         }
     }
 
     /// The value and the warnings, or every error.
-    pub fn finish<T>(self, value: Option<T>) -> Result<(T, Vec<String>), Failure> {
+    pub fn finish<T>(self, value: Option<T>) -> Result<(T, Vec<Warning>), Failure> {
         let (count, mut errors) = (self.count.get(), self.errors.into_inner());
         if let (0, Some(value)) = (count, value) {
             return Ok((value, self.warnings.into_inner()));

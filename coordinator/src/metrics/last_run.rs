@@ -11,6 +11,7 @@ use jiff::Timestamp;
 
 use super::TaskCounts;
 use super::live::{FitGauges, unix_seconds};
+use crate::failure::STRICT_EXIT_CODE;
 use crate::folder::replace_file;
 use crate::progress::Snapshot;
 
@@ -26,13 +27,20 @@ pub struct Ending {
 }
 
 impl Ending {
+    fn has_results(&self) -> bool {
+        [0, STRICT_EXIT_CODE].contains(&self.exit_code)
+    }
+
     fn render(&self, name: &str) -> String {
         let add = Instruments::for_run(name);
         let (started, ended, succeeded) =
-            (unix_seconds(self.started), unix_seconds(self.ended), self.exit_code == 0);
+            (unix_seconds(self.started), unix_seconds(self.ended), self.has_results());
         add.gauge("contango_last_run_success", "1 if the last run wrote its results").set(succeeded.into());
-        add.gauge("contango_last_run_exit_code", "0 done, 2 bad input, 1 any other failure")
-            .set(self.exit_code.into());
+        add.gauge(
+            "contango_last_run_exit_code",
+            "0 done, 2 bad input, 4 warnings under --strict, 1 any other failure",
+        )
+        .set(self.exit_code.into());
         add.gauge("contango_last_run_timestamp_seconds", "When the last run ended").set(ended);
         add.gauge("contango_last_run_duration_seconds", "How long the last run took").set(ended - started);
         let tasks =
@@ -76,7 +84,7 @@ impl Destinations {
 
     /// A destination that fails is logged, and does not fail the run.
     pub fn publish(&self, name: &str, ending: &Ending) {
-        let (text, succeeded) = (ending.render(name), ending.exit_code == 0);
+        let (text, succeeded) = (ending.render(name), ending.has_results());
         if let Some(path) = &self.textfile
             && let Err(error) = write_textfile(path, &text, succeeded)
         {

@@ -77,6 +77,7 @@ pub(super) struct FitGauges {
     loss: GaugeVec,
     error: GaugeVec,
     parameter: GaugeVec,
+    self_check: GaugeVec,
 }
 
 impl FitGauges {
@@ -85,6 +86,11 @@ impl FitGauges {
         Self {
             loss: gauges("fit_loss", "Sum of absolute index vol errors at the best point", &["model"]),
             error: gauges("fit_error_ratio", "Mean absolute index vol error; 0.0001 is 1 bp", &["model"]),
+            self_check: gauges(
+                "self_check_error_ratio",
+                "Largest simulated less fitted vol, beyond noise; 0.0001 is 1 bp",
+                &["model"],
+            ),
             parameter: gauges(
                 "fit_parameter",
                 "The model's parameters at the best point",
@@ -94,6 +100,9 @@ impl FitGauges {
     }
 
     pub(super) fn set(&self, progress: &Snapshot) {
+        for (&model, &error) in &progress.self_checks {
+            self.self_check.with_label_values(&[model]).set(error);
+        }
         for (model, fit) in [("micro", &progress.micro), ("macro", &progress.macro_model)] {
             let Some(BestFit { loss, mean_error, parameters }) = fit else { continue };
             self.loss.with_label_values(&[model]).set(*loss);

@@ -72,10 +72,15 @@ fn file(name: &'static str, header: &str, rows: impl IntoIterator<Item = Row>) -
 
 pub fn all(findings: &Findings) -> Vec<File> {
     let results = &findings.results;
-    let warnings = file("warnings.csv", "warning", results.warnings.iter().map(|text| row![text.as_str()]));
+    let warnings = results
+        .notices
+        .iter()
+        .map(|it| row![it.text.as_str(), it.code.as_str(), it.can_change_figures, it.accepted]);
+    let warnings = file("warnings.csv", "warning,code,can_change_figures,accepted", warnings);
     let files = calibration(results)
         .into_iter()
         .chain(curve(results))
+        .chain([self_check(results)])
         .chain(surfaces(findings))
         .chain(trades(results));
     files.chain(book(results)).chain([warnings]).flatten().collect()
@@ -149,6 +154,16 @@ fn curve(results: &Results) -> [Option<File>; 3] {
         file("fits_by_kind.csv", "fitted_to,index_error,spread_error,parameter,value", by_kind),
         file("parameter_sources.csv", "model,parameter,source,history,history_stderr", sources),
     ]
+}
+
+fn self_check(results: &Results) -> Option<File> {
+    let rows = digest::models(results).flat_map(|(model, fit)| {
+        let options = fit.self_check.iter().flat_map(|check| &check.options);
+        options.map(move |it| {
+            row![model.name(), it.contract.as_deref(), it.expiry, it.moneyness, it.fitted_vol, it.error]
+        })
+    });
+    file("self_check.csv", "model,contract,expiry,moneyness,fitted_vol,error,stderr", rows)
 }
 
 fn surfaces(findings: &Findings) -> [Option<File>; 3] {

@@ -1,9 +1,11 @@
 //! Numbers and users' text, made fit to read.
 
 use contango_quant::black::Right;
+use contango_quant::products::Status;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::results::{QuoteKinds, Source, Verdict};
+use crate::warning::Notice;
 
 /// Basis points in one unit of vol.
 pub const BP: f64 = 1e4;
@@ -89,6 +91,27 @@ pub fn kinds(kinds: QuoteKinds) -> &'static str {
         QuoteKinds::IndexOptions => "index options",
         QuoteKinds::SpreadOptions => "spread options",
     }
+}
+
+/// Nothing for a trade that is simply alive.
+pub fn status(status: Status) -> Option<&'static str> {
+    match status {
+        Status::TouchedToday => Some("touched today"),
+        Status::CalledToday => Some("called today"),
+        Status::MaturesToday => Some("matures today"),
+        Status::Ended => Some("ended"),
+        _ => None,
+    }
+}
+
+/// A warning with its code, and what it means for the figures.
+pub fn notice_line(notice: &Notice) -> String {
+    let effect = match (notice.can_change_figures, notice.accepted) {
+        (true, false) => "can change figures",
+        (true, true) => "accepted",
+        (false, _) => "changes no figure",
+    };
+    format!("[{}, {effect}] {}", notice.code, notice.text)
 }
 
 /// Text on one line that can neither steer a terminal nor reverse what follows it.

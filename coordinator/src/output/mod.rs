@@ -10,6 +10,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+pub use self::format::notice_line;
 pub use self::progress_display::ProgressDisplay;
 pub use self::summary::summary;
 use crate::job::Job;
@@ -36,6 +37,7 @@ pub const FILE_NAMES: &[&str] = &[
     "spread_fit.csv",
     "fits_by_kind.csv",
     "parameter_sources.csv",
+    "self_check.csv",
     "local_vol.csv",
     "macro_local_vol.csv",
     "leverage.csv",

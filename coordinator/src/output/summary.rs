@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::digest::ladders::Ladder;
-use super::digest::{self, Model, calibration, spreads, trades};
+use super::digest::{self, Model, calibration, self_check, spreads, trades};
 use super::format;
 use super::table::{Cell, Table};
 use crate::results::Results;
@@ -24,6 +24,7 @@ pub fn summary(results: &Results) -> String {
         digest::models(results).map(|(model, fit)| Some(calibration::parameters(model, fit))).collect();
     tables.extend([
         calibration::fits(results),
+        self_check::table(results),
         spreads::fit(&results.micro),
         spreads::by_kind(&results.micro),
     ]);
@@ -43,8 +44,8 @@ pub fn summary(results: &Results) -> String {
     parts.extend(tables.iter().flatten().map(text_table));
 
     if !results.warnings.is_empty() {
-        let shown = results.warnings.iter().take(MAX_WARNINGS);
-        let mut text = shown.fold(String::from("Warnings\n"), |text, line| text + &paragraph("  - ", line));
+        let shown = results.notices.iter().take(MAX_WARNINGS).map(format::notice_line);
+        let mut text = shown.fold(String::from("Warnings\n"), |text, line| text + &paragraph("  - ", &line));
         if results.warnings.len() > MAX_WARNINGS {
             text += &format!("  and {} more in warnings.csv\n", results.warnings.len() - MAX_WARNINGS);
         }

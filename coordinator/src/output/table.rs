@@ -74,6 +74,11 @@ impl Table {
         self
     }
 
+    /// For a section that has the same title.
+    pub fn untitled(self) -> Self {
+        Self { title: String::new(), ..self }
+    }
+
     /// The table, if it has more to show than its rows' names.
     pub fn if_filled(self) -> Option<Self> {
         (self.columns.len() > 1).then_some(self)

@@ -10,12 +10,14 @@ use contango_quant::market::IndexOption;
 use contango_quant::simulation::Vanilla;
 
 use super::model::Model;
+use super::resolution::Resolution;
 use super::search::{self, Budget, Errors, Found, KindOptimum, Loss, Objective, Precision, Stage};
 use super::searched_quotes::Tolerances;
 use super::{Span, Study, StudyError, plan, prior, space, spreads};
 use crate::farm::Halted;
 use crate::progress::{BestFit, Phase};
 use crate::results::{KindFit, ModelFit, Parameters, QuoteKinds, Source};
+use crate::warning::Code;
 
 /// The kinds of quote, in the order of their errors.
 const KINDS: [QuoteKinds; 2] = [QuoteKinds::IndexOptions, QuoteKinds::SpreadOptions];
@@ -29,6 +31,8 @@ struct MicroObjective<'a> {
     calibration: &'a Calibration,
     shared: BlobId,
     tolerances: Tolerances,
+    /// That of the anchors. Evaluations keep the first, and the anchors cancel the difference.
+    resolution: &'a Resolution,
     /// What to add to the errors at full precision to cancel their noise; see `anchor`.
     corrections: Vec<f64>,
     spent: f64,
@@ -39,7 +43,7 @@ impl Study<'_> {
     ///
     /// The search sees the quotes and nothing of the book, so the parameters do not depend on what
     /// is priced, and a job with other products finds its evaluations in the journal.
-    pub(super) fn calibrate_micro(&mut self) -> Result<ModelFit, StudyError> {
+    pub(super) fn calibrate_micro(&mut self, resolution: &Resolution) -> Result<ModelFit, StudyError> {
         let (job, space, tolerances) = (self.job, &self.plan.micro, Tolerances::new(self.job));
         let Found { fit, cut_short, by_kind } = match self.calibration()? {
             None => Found::as_given(space),
@@ -49,6 +53,7 @@ impl Study<'_> {
                     calibration: &calibration,
                     shared: self.share(&calibration)?,
                     tolerances,
+                    resolution,
                     corrections: Vec::new(),
                     spent: 0.0,
                 };
@@ -92,16 +97,16 @@ impl Study<'_> {
             smiles,
             index: index
                 .map(|schedule| Quoted { schedule, options: searched.index.iter().map(option).collect() }),
-            spreads: spreads::schedule(job, &spread_options)
+            spreads: spreads::schedule(job, &spread_options, &self.plan.first_resolution())
                 .map(|schedule| Quoted { schedule, options: spread_options }),
         }))
     }
 
     pub(super) fn warn_if_cut_short(&mut self, model: &str, cut_short: bool) {
         if cut_short {
-            self.warnings.push(format!(
+            self.warnings.push(Code::SearchCutShort.warning(format!(
                 "the {model} model's search ran out of evaluations before it settled; raise `search.local_evaluations`"
-            ));
+            )));
         }
     }
 
@@ -109,21 +114,21 @@ impl Study<'_> {
         let loose: Vec<&str> =
             fit.identification.iter().filter(|row| !row.pinned).map(|row| &row.name[..]).collect();
         if self.plan.searched.index.is_empty() && !loose.is_empty() {
-            self.warnings.push(format!(
+            self.warnings.push(Code::LooseParameters.warning(format!(
                 "spread options alone do not pin down the micro model's {}: other values fit about as well, and can \
                  price the notes differently",
                 loose.join(", ")
-            ));
+            )));
         }
         for free in
             self.plan.micro.free.iter().filter(|it| fit.sources.get(it.name) != Some(&Source::History))
         {
             let value = fit.parameters[free.name];
             if let Some(prior) = free.prior.filter(|prior| prior.score(value).abs() > REFUTING_SCORE) {
-                self.warnings.push(format!(
+                self.warnings.push(Code::HistoryDisagrees.warning(format!(
                     "the quotes put micro.{} at {value:.4}, far from history's {:.4}",
                     free.name, prior.centre
-                ));
+                )));
             }
         }
     }
@@ -142,7 +147,7 @@ impl Study<'_> {
             || is_costly(both.spread_error, spreads.spread_error, tolerances.premium)
         {
             let tick = self.job.market.tick;
-            self.warnings.push(format!(
+            self.warnings.push(Code::QuotesDisagree.warning(format!(
                 "the index options and the spread options disagree: together they are missed by {:.1} bp and {:.1} ticks \
                  on average, and each alone by {:.1} bp and {:.1} ticks; `search.vol_tolerance` and \
                  `search.spread_tolerance` weigh them",
@@ -150,7 +155,7 @@ impl Study<'_> {
                 both.spread_error / tick,
                 1e4 * index.index_error,
                 spreads.spread_error / tick
-            ));
+            )));
         }
     }
 }
@@ -241,7 +246,12 @@ impl Objective for MicroObjective<'_> {
         let fit = study.fit_smiles(&calibration.smiles, dynamics.dynamics.a, span)?;
         let mut precise: Vec<Option<Estimate>> = Vec::new();
         if let Some(Quoted { schedule, options }) = &calibration.index {
-            let model = Model { dynamics, fit: fit.clone(), schedule: schedule.clone() };
+            let horizon = schedule.closes()[schedule.closes().len() - 1];
+            let schedule = match *self.resolution == study.plan.first_resolution() {
+                true => schedule.clone(),
+                false => plan::schedule_at(study.job, horizon, self.resolution)?,
+            };
+            let model = Model::new(study.job, fit.clone(), dynamics, schedule, self.resolution);
             let vols =
                 study.index_vols(&model, &[], options.iter().map(|it| it.0).collect(), blocks.index, span)?;
             // A vol of zero means that no path reached the strike, which is no small noise to carry along.
@@ -252,7 +262,8 @@ impl Objective for MicroObjective<'_> {
             precise.extend(searched.index.iter().enumerate().map(error));
         }
         if let Some(Quoted { options, .. }) = &calibration.spreads {
-            let premiums = study.spread_premiums((&fit, dynamics), options, blocks.spreads, span)?;
+            let premiums =
+                study.spread_premiums((&fit, dynamics, self.resolution), options, blocks.spreads, span)?;
             precise.extend(premiums.into_iter().zip(&searched.spreads).map(|(premium, quote)| {
                 Some(
                     Estimate { value: premium.value - quote.premium, ..premium }

@@ -11,6 +11,7 @@ use super::sampling::{Blocks, JACKKNIFE_GROUPS};
 use super::{Span, Study, StudyError, outcome};
 use crate::progress::BestFit;
 use crate::results::{IndexFit, Parameters};
+use crate::warning::Code;
 
 /// Fits worse than this on average get a warning.
 const POOR_FIT: f64 = 25e-4;
@@ -89,19 +90,19 @@ impl Study<'_> {
         parameters: &Parameters,
     ) -> Option<BestFit> {
         for IndexFit { expiry, moneyness, .. } in rows.iter().filter(|row| row.model_vol.is_none()) {
-            self.warnings.push(format!(
+            self.warnings.push(Code::FewPaths.warning(format!(
                 "too few of the {name} model's paths reach the index option of {expiry} at moneyness {moneyness} to imply a vol"
-            ));
+            )));
         }
         let errors: Vec<f64> =
             rows.iter().filter_map(|row| Some((row.model_vol? - row.market_vol?).abs())).collect();
         let loss: f64 = errors.iter().sum();
         let mean_error = loss / errors.len() as f64;
         if mean_error > POOR_FIT {
-            self.warnings.push(format!(
+            self.warnings.push(Code::PoorFit.warning(format!(
                 "the {name} model misses {against} by {:.0} bp of vol on average",
                 1e4 * mean_error
-            ));
+            )));
         }
         (!errors.is_empty()).then(|| BestFit { loss, mean_error, parameters: parameters.clone() })
     }

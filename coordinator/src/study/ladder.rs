@@ -11,6 +11,7 @@ use super::macro_model::Macro;
 use super::micro_model::ONE_POINT;
 use super::{Span, Study, StudyError, outcome};
 use crate::job::VegaBump;
+use crate::warning::Code;
 
 /// Small enough for one month's smile to move alone without a calendar arbitrage.
 const CENTRAL_BUMP: f64 = 0.002;
@@ -124,9 +125,9 @@ impl Study<'_> {
     pub(super) fn warn_if_inexact(&mut self, bump: &str, relative_miss: f64) {
         if relative_miss > NOTABLE_MISS {
             let percent = 100.0 * relative_miss;
-            self.warnings.push(format!(
+            self.warnings.push(Code::InexactBump.warning(format!(
                 "{bump} is refitted only to within {percent:.0}% of its size: it meets an arbitrage bound"
-            ));
+            )));
         }
     }
 }

@@ -6,14 +6,17 @@ use contango_protocol::task::Shift;
 use contango_quant::Date;
 use contango_quant::heston;
 use contango_quant::local_vol::{LocalVol, Smile, Strike, Target};
+use contango_quant::products::{Status, Trade};
 use contango_quant::simulation::Vanilla;
 
 use super::index_vols::IndexVols;
 use super::micro_model::Micro;
 use super::model::Model;
+use super::resolution::Resolution;
 use super::sampling::JACKKNIFE_GROUPS;
 use super::search::{self, Budget, Errors, Loss, Objective, Precision, Stage};
 use super::searched_quotes::Tolerances;
+use super::self_check::Subject;
 use super::space;
 use super::{Span, Study, StudyError};
 use crate::job::Job;
@@ -45,11 +48,17 @@ pub struct Macro {
     pub jackknife: Vec<LocalVol>,
 }
 
+fn live_trades(job: &Job) -> impl Iterator<Item = &Trade> {
+    job.products
+        .iter()
+        .map(|product| &product.trade)
+        .filter(|trade| trade.status(&job.market) != Status::Ended)
+}
+
 /// The options whose micro vols the macro model is fitted to.
 pub fn grid(job: &Job, micro: &Model) -> Vec<Vanilla> {
     let market = &job.market;
-    let levels =
-        job.products.iter().flat_map(|product| product.trade.key_levels(market)).filter(|&level| level > 0.0);
+    let levels = live_trades(job).flat_map(|trade| trade.key_levels(market)).filter(|&level| level > 0.0);
     let (lowest, highest) =
         levels.fold((1.0, 1.0), |(low, high): (f64, f64), level| (low.min(level), high.max(level)));
     let smile = |expiry: Date| {
@@ -76,7 +85,7 @@ fn grid_expiries(job: &Job, closes: &[Date]) -> Vec<Date> {
     let quoted = job.market.index_options.iter().map(|option| close(option.expiry));
     let mut chosen: BTreeSet<usize> = quoted.chain([closes.len() - 1]).collect();
     let observed: BTreeSet<usize> =
-        job.products.iter().flat_map(|product| product.trade.dates(&job.market)).map(close).collect();
+        live_trades(job).flat_map(|trade| trade.dates(&job.market)).map(close).collect();
     for close in observed.into_iter().filter(|&close| close > 0) {
         // Near today, a few closes are a large share of the time to expiry.
         let room = EXPIRY_SPACING.0.min(close);
@@ -153,13 +162,17 @@ impl Study<'_> {
             targets: points.iter().map(|point| point.target).collect(),
         };
         let smiles: Vec<Smile> = by_expiry.iter().map(smile).collect();
-        let model = self.fit_model(
-            &smiles,
-            micro_model.schedule.index_alone(),
-            space::dynamics(&found.fit.parameters),
-            start,
-        )?;
-        let surfaces = self.surfaces("macro", &model, start)?;
+        let (fit, dynamics) =
+            (self.fit_index_smiles(&smiles, start)?, space::dynamics(&found.fit.parameters));
+        // The micro model's steps let the two share their random numbers.
+        let first = Resolution { particle_factor: 1, ..micro.resolution.clone() };
+        let (resolution, self_check) = self
+            .refine(&Subject { fit: &fit, dynamics, probes: self.index_probes(&fit), span: start }, first)?;
+        self.report_self_check("macro", self_check.as_ref());
+        let schedule =
+            plan.index_schedule(&resolution)?.as_ref().unwrap_or(&micro_model.schedule).index_alone();
+        let model = Model::new(job, fit, dynamics, schedule, &resolution);
+        let surfaces = self.surfaces(&model, start)?;
 
         // The shifted model and the jackknife's are the base, moved by what the micro vols move.
         let shift_by = |change: &dyn Fn(usize) -> Option<f64>| -> Shift {
@@ -198,6 +211,7 @@ impl Study<'_> {
             self.index_vols(&model, &[], self.quoted_vanillas(), plan.sampling.macro_vols, span)?;
         let report = ModelFit {
             index_fit: own_vols.rows(micro.report.index_fit.iter().map(|row| row.model_vol)),
+            self_check,
             ..found.fit
         };
         if let Some(fit) =

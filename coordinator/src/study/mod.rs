@@ -9,12 +9,16 @@ mod model;
 mod plan;
 mod pricing;
 mod prior;
+mod probes;
+mod resolution;
 mod sampling;
 mod search;
 mod searched_quotes;
+mod self_check;
 mod smiles;
 mod space;
 mod spreads;
+mod trade_events;
 mod valuation;
 
 use contango_protocol::blob::{Blob, BlobId};
@@ -26,6 +30,7 @@ use crate::farm::{Farm, Halted};
 use crate::job::Job;
 use crate::progress::{Phase, Progress};
 use crate::results::{FORMAT, Findings, FuturePrice, Results};
+use crate::warning::{self, Notice, Warning};
 
 #[derive(Debug, thiserror::Error)]
 pub enum StudyError {
@@ -36,9 +41,18 @@ pub enum StudyError {
     Halted(#[from] Halted),
 }
 
-/// Checks, without simulating, that the job can run, and says in a line each what a run would do.
-pub fn describe(job: &Job, earlier: Option<&Results>) -> Result<Vec<String>, StudyError> {
-    Ok(Plan::new(job, earlier)?.describe())
+/// What a run would do, and the warnings that are known before it.
+pub struct Preview {
+    /// A line for each stage.
+    pub stages: Vec<String>,
+    pub notices: Vec<Notice>,
+}
+
+/// Checks, without simulating, that the job can run.
+pub fn preview(job: &Job, earlier: Option<&Results>) -> Result<Preview, StudyError> {
+    let plan = Plan::new(job, earlier)?;
+    let notices = warning::notices([&job.warnings[..], &plan.warnings].concat(), &job.accepted_warnings);
+    Ok(Preview { stages: plan.describe(), notices })
 }
 
 /// Runs the job; with `earlier`, from that run's parameters.
@@ -65,6 +79,7 @@ pub fn run(
         price: future.price,
     });
     let (macro_fit, macro_surfaces) = macro_model.map(|model| (model.report, model.surfaces)).unzip();
+    let notices = warning::notices(study.warnings, &job.accepted_warnings);
     let results = Results {
         format: FORMAT,
         title: job.title.clone(),
@@ -81,7 +96,8 @@ pub fn run(
         macro_model: macro_fit,
         products: priced.products,
         book: priced.book,
-        warnings: study.warnings,
+        warnings: notices.iter().map(|notice| notice.text.clone()).collect(),
+        notices,
     };
     Ok(Findings { results, micro: micro.surfaces, macro_model: macro_surfaces, horizon: plan.horizon() })
 }
@@ -92,7 +108,7 @@ struct Study<'a> {
     plan: &'a Plan<'a>,
     farm: &'a dyn Farm,
     progress: &'a Progress,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
 }
 
 /// The part of a phase that a batch stands for, from 0 to 1.

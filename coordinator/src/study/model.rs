@@ -1,26 +1,41 @@
 //! A fitted model of either kind: building it, bumping it and looking at it.
 
 use contango_protocol::blob::BlobId;
-use contango_protocol::task::{Outcome, Run, Shift, Task};
+use contango_protocol::task::{Run, Shift, Task};
 use contango_quant::Date;
 use contango_quant::local_vol::{Bumped, Fit, LocalVol, Slice, Smile};
 use contango_quant::parameters::CurveDynamics;
 use contango_quant::simulation::{Block, Schedule};
 use jiff::ToSpan;
 
+use super::resolution::{Particles, Resolution};
 use super::{Span, Study, StudyError, outcome};
 use crate::farm::Halted;
+use crate::job::Job;
 use crate::results::{Curve, Surfaces};
 
 /// The report shows the leverage on this many dates.
 const LEVERAGE_DATES: usize = 4;
-/// It is worth a warning if the leverage is capped for more than this share of the particles.
-const NOTABLE_CAPPED_SHARE: f64 = 0.01;
 
 pub struct Model {
     pub dynamics: CurveDynamics,
     pub fit: Fit,
     pub schedule: Schedule,
+    particles: Particles,
+}
+
+impl Model {
+    /// `schedule` is at `resolution` already.
+    pub fn new(
+        job: &Job,
+        fit: Fit,
+        dynamics: CurveDynamics,
+        schedule: Schedule,
+        resolution: &Resolution,
+    ) -> Self {
+        let particles = resolution.particles(job, &dynamics.dynamics.variance, &schedule);
+        Self { dynamics, fit, schedule, particles }
+    }
 }
 
 /// A model and some of its bumps, shared with the farm.
@@ -29,28 +44,29 @@ pub struct Shared {
     schedule: BlobId,
     local_vols: BlobId,
     dynamics: CurveDynamics,
+    particles: Particles,
 }
 
 impl Shared {
     pub fn on(self, block: Block) -> Run {
+        let block = self.particles.raise(block);
         Run { schedule: self.schedule, local_vols: self.local_vols, dynamics: self.dynamics, block }
     }
 }
 
 impl Study<'_> {
+    /// The futures' local vol under mean reversion `a`.
     pub(super) fn fit_smiles(&self, smiles: &[Smile], a: f64, span: Span) -> Result<Fit, StudyError> {
-        let task = Task::Fit { smiles: self.share(&smiles)?, a };
-        Ok(self.gather(vec![task], span, outcome!(Fit))?.remove(0))
+        self.fit(Task::Fit { smiles: self.share(&smiles)?, a, may_branch: true }, span)
     }
 
-    pub(super) fn fit_model(
-        &self,
-        smiles: &[Smile],
-        schedule: Schedule,
-        dynamics: CurveDynamics,
-        span: Span,
-    ) -> Result<Model, StudyError> {
-        Ok(Model { fit: self.fit_smiles(smiles, dynamics.dynamics.a, span)?, schedule, dynamics })
+    /// The index is one asset, so its local vol cannot branch.
+    pub(super) fn fit_index_smiles(&self, smiles: &[Smile], span: Span) -> Result<Fit, StudyError> {
+        self.fit(Task::Fit { smiles: self.share(&smiles)?, a: 0.0, may_branch: false }, span)
+    }
+
+    fn fit(&self, task: Task, span: Span) -> Result<Fit, StudyError> {
+        Ok(self.gather(vec![task], span, outcome!(Fit))?.remove(0))
     }
 
     pub(super) fn share_model(&self, model: &Model, bumps: &[LocalVol]) -> Result<Shared, Halted> {
@@ -59,6 +75,7 @@ impl Study<'_> {
             schedule: self.share(&model.schedule)?,
             local_vols: self.share(&local_vols)?,
             dynamics: model.dynamics,
+            particles: model.particles,
         })
     }
 
@@ -89,28 +106,17 @@ impl Study<'_> {
         local_vol.slices().iter().map(curve).collect()
     }
 
-    /// The local vol and the leverage, with a warning if the leverage cannot do its job.
-    pub(super) fn surfaces(&mut self, name: &str, model: &Model, span: Span) -> Result<Surfaces, StudyError> {
+    /// The local vol and the leverage.
+    pub(super) fn surfaces(&self, model: &Model, span: Span) -> Result<Surfaces, StudyError> {
         let closes = model.schedule.closes();
         let mut dates: Vec<Date> =
             (0..LEVERAGE_DATES).rev().map(|i| closes[((closes.len() - 1) >> i).max(1)]).collect();
         dates.dedup();
         let block = Block { paths: Block::GRAIN, ..self.plan.sampling.index_vols.get(0) };
         let task = Task::Leverage { run: self.share_model(model, &[])?.on(block), dates: dates.clone() };
-        let unpack = |outcome| match outcome {
-            Outcome::Leverage { curves, capped_share } => Some((curves, capped_share)),
-            _ => None,
-        };
-        let (curves, capped_share) = self.gather(vec![task], span, unpack)?.remove(0);
-        if capped_share > NOTABLE_CAPPED_SHARE {
-            self.warnings.push(format!(
-                "the {name} model's variance is so close to zero on {:.0}% of the paths that no leverage restores their \
-                 local vol, and simulated vols will be too low there; lower chi or |rho|",
-                100.0 * capped_share
-            ));
-        }
+        let curves = self.gather(vec![task], span, outcome!(Leverage))?.remove(0);
         // Beyond three deviations or so, the leverage rests on a handful of particles.
-        let middle = |points: Vec<(f64, f64)>| points[points.len() / 5..points.len() * 4 / 5].to_vec();
+        let middle = |points: Vec<(f64, f64)>| points[points.len() / 10..points.len() * 9 / 10].to_vec();
         let leverage =
             dates.into_iter().zip(curves).map(|(date, points)| Curve { date, points: middle(points) });
         Ok(Surfaces { local_vol: self.local_vol_curves(&model.fit.local_vol), leverage: leverage.collect() })

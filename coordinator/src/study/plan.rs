@@ -10,6 +10,7 @@ use jiff::ToSpan;
 
 use super::StudyError;
 use super::pricing::BUMP_COST;
+use super::resolution::Resolution;
 use super::sampling::{Blocks, Rounds, Sampling, SearchBlocks};
 use super::search::Budget;
 use super::searched_quotes::SearchedQuotes;
@@ -18,9 +19,7 @@ use super::spreads::{self, SpreadPlan};
 use crate::job::{Job, SearchMethod};
 use crate::progress::Phase;
 use crate::results::{Results, Source};
-
-/// With fewer particles, the noise of `E[v | s]` biases vols by more than a few basis points.
-const FEW_PARTICLES: u32 = 2048;
+use crate::warning::{Code, Warning};
 
 pub struct Plan<'a> {
     job: &'a Job,
@@ -32,14 +31,15 @@ pub struct Plan<'a> {
     pub spreads: SpreadPlan,
     pub searched: SearchedQuotes,
     pub sampling: Sampling,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl<'a> Plan<'a> {
     pub fn new(job: &'a Job, earlier: Option<&Results>) -> Result<Self, StudyError> {
         let market = &job.market;
         let spreads = SpreadPlan::new(job);
-        let mut warnings = spreads.by_reason(market, LeftOut::is_fault);
+        let faults = spreads.by_reason(market, LeftOut::is_fault).into_iter();
+        let mut warnings: Vec<Warning> = faults.map(|text| Code::QuoteLeftOut.warning(text)).collect();
         let (micro, macro_model) =
             spaces(job, earlier, &spreads, &mut warnings).map_err(StudyError::Input)?;
         let needs = horizon(job).map_err(StudyError::Input)?;
@@ -52,20 +52,18 @@ impl<'a> Plan<'a> {
         let schedule = schedule.transpose()?;
         match (chain.expiries().last(), horizon) {
             (None, _) => return Err(StudyError::Input(super::smiles::nothing_usable(market, &chain))),
-            (Some(&last), Some(horizon)) if last < horizon => warnings.push(format!(
+            (Some(&last), Some(horizon)) if last < horizon => warnings
+                .push(Code::Extrapolated.warning(format!(
                 "the last usable futures option expires on {last}; its local vol is carried on to {horizon}"
-            )),
+            ))),
             _ => {}
         }
-        if let Some(particles) =
-            job.numerics.particles.filter(|&count| count < FEW_PARTICLES && horizon.is_some())
-        {
-            warnings.push(format!(
-                "{particles} particles bias the leverage in a way that no standard error shows"
-            ));
-        }
+        warnings.extend(super::trade_events::warnings(job));
         if let Some(earlier) = earlier.filter(|earlier| earlier.valuation_date > market.valuation_date) {
-            warnings.push(format!("the earlier run is dated {}, after this one", earlier.valuation_date));
+            warnings.push(
+                Code::EarlierRun
+                    .warning(format!("the earlier run is dated {}, after this one", earlier.valuation_date)),
+            );
         }
         let searched = if micro.free.is_empty() {
             SearchedQuotes::default()
@@ -83,6 +81,17 @@ impl<'a> Plan<'a> {
             sampling: Sampling::new(job),
             warnings,
         })
+    }
+
+    /// The numerics before any refinement, for the smiles that the index needs.
+    pub fn first_resolution(&self) -> Resolution {
+        let smiles = self.horizon().map_or(&[][..], |horizon| smiles_until(&self.chain, horizon));
+        Resolution::new(stepping(self.job, smiles))
+    }
+
+    /// [`Self::schedule`] at another resolution.
+    pub fn index_schedule(&self, resolution: &Resolution) -> Result<Option<Schedule>, StudyError> {
+        self.horizon().map(|horizon| schedule_at(self.job, horizon, resolution)).transpose()
     }
 
     /// The last close simulated.
@@ -152,7 +161,12 @@ impl<'a> Plan<'a> {
                     .map(|(_, line)| format!("{line} {}", paths(sampling.risk))),
             );
         }
-        lines.extend(self.warnings.iter().map(|warning| format!("warn that {warning}")));
+        if self.schedule.is_some() || self.spreads.last_expiry().is_some() {
+            lines.push(
+                "check each model against its own smiles, and refine its steps and particles if need be"
+                    .into(),
+            );
+        }
         lines
     }
 
@@ -173,7 +187,9 @@ impl<'a> Plan<'a> {
         let micro = |blocks: &Blocks| cost(self.schedule.as_ref(), blocks, |it| it.future_steps(0));
         let index_alone = |blocks: &Blocks| cost(self.schedule.as_ref(), blocks, |it| it.steps() as u64);
         let of_spreads = |options: &[_], blocks: &Blocks| {
-            cost(spreads::schedule(job, options).as_ref(), blocks, |it| it.future_steps(0))
+            cost(spreads::schedule(job, options, &self.first_resolution()).as_ref(), blocks, |it| {
+                it.future_steps(0)
+            })
         };
         let searched_spreads: Vec<_> = self.searched.spreads.iter().map(|quote| quote.option).collect();
         let weight = |asked: bool| f64::from(u8::from(asked));
@@ -216,7 +232,7 @@ fn spaces(
     job: &Job,
     earlier: Option<&Results>,
     spreads: &SpreadPlan,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<(Space, Option<Space>), String> {
     let mut micro = Space::new("micro", &job.micro, job.search.method);
     let mut macro_model = job.macro_model.as_ref().map(|spec| Space::new("macro", spec, job.search.method));
@@ -250,10 +266,10 @@ fn spaces(
             .map(|(names, words)| format!("{names} {words}"))
             .collect();
         if !origins.is_empty() {
-            warnings.push(format!(
+            warnings.push(Code::NoQuotes.warning(format!(
                 "there are no quotes to fit to, so the micro model takes {}",
                 origins.join(", and ")
-            ));
+            )));
         }
         micro.hold();
     }
@@ -302,4 +318,9 @@ pub fn stepping(job: &Job, smiles: &[Smile]) -> Stepping {
 
 pub fn schedule(job: &Job, chain: &Chain, horizon: Date) -> Result<Schedule, CurveGap> {
     Schedule::micro(&job.market, horizon, stepping(job, smiles_until(chain, horizon)))
+}
+
+pub fn schedule_at(job: &Job, horizon: Date, resolution: &Resolution) -> Result<Schedule, StudyError> {
+    let schedule = Schedule::micro(&job.market, horizon, resolution.stepping);
+    Ok(resolution.apply(schedule.map_err(|gap| StudyError::Input(gap.to_string()))?))
 }

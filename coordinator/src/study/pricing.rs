@@ -6,7 +6,7 @@ use contango_protocol::blob::BlobId;
 use contango_protocol::task::{self, Task};
 use contango_quant::local_vol::LocalVol;
 use contango_quant::market::Market;
-use contango_quant::simulation::BookMeans;
+use contango_quant::simulation::{BookMeans, Smoothing};
 
 use super::ladder::Rung;
 use super::macro_model::Macro;
@@ -17,6 +17,7 @@ use super::valuation::{self, Samples};
 use super::{Span, Study, StudyError, outcome};
 use crate::progress::Phase;
 use crate::results::{Book, ProductResult, Valuation};
+use crate::warning::Code;
 
 /// A task takes as many bumped models as have this many steps together, which bounds its memory
 /// (2 kB a step) and its time. Each task repeats the base model, so fewer would waste work.
@@ -116,7 +117,7 @@ impl Study<'_> {
             let unmet: Vec<String> =
                 tallies.iter_mut().filter_map(|tally| tally.plan_round(&products)).collect();
             if tallies.iter().all(|tally| tally.blocks.is_empty()) {
-                self.warnings.extend(unmet);
+                self.warnings.extend(unmet.into_iter().map(|text| Code::FewPaths.warning(text)));
                 let [risk_paths, pricing_paths] =
                     tallies.map(|tally| Some(tally.paths()).filter(|&paths| paths > 0));
                 return Ok(Priced { products, book: Some(book), pricing_paths, risk_paths });
@@ -141,8 +142,15 @@ impl Study<'_> {
             bump_groups: (0..tasks).map(group).collect::<Result<_, _>>()?,
             future_steps: model.schedule.future_steps(0),
             models_per_group: 1.0 + BUMP_COST * bumps.len() as f64 / tasks as f64,
-            samples: Samples::new(&model.schedule, shifted.is_some(), rungs),
+            samples: Samples::new(&model.schedule, shifted.is_some(), rungs, self.smoothing_biases(model)?),
         })
+    }
+
+    /// For each trade, the bias that its ramps can leave in a delta, as a share of it.
+    fn smoothing_biases(&self, model: &Model) -> Result<Vec<f64>, StudyError> {
+        let trades: Vec<_> = self.job.products.iter().map(|product| product.trade.clone()).collect();
+        let smoothing = Smoothing::new(&model.schedule, &model.fit.local_vol, &self.job.market, &trades);
+        Ok(smoothing.map_err(|error| StudyError::Input(error.to_string()))?.biases())
     }
 
     /// Runs a round of both kinds and both models as one batch.

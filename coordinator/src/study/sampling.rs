@@ -21,6 +21,12 @@ const PAPER_SPREAD_PATHS: u64 = 1 << 13;
 /// A search prices spread options on one in so many of its paths. Each costs three times as much as
 /// the index's, and a tick is wide against their noise.
 const SEARCH_PATHS_PER_SPREAD_PATH: u64 = 4;
+/// The self-check's paths where there is a book, and its blocks.
+const SELF_CHECK_PATHS: u64 = 1 << 19;
+const SELF_CHECK_BLOCKS: u32 = 16;
+/// Without a book it takes the paths that this many steps of futures pay for, but no fewer than the second figure.
+const LIGHT_SELF_CHECK_STEPS: u64 = 70_000_000;
+const FEWEST_SELF_CHECK_PATHS: u64 = 1 << 15;
 const MOST_PRICING_PATHS: u64 = 1 << 24;
 /// The first round's paths where the job asks for a standard error.
 const FIRST_ROUND_PATHS: u64 = 1 << 18;
@@ -44,6 +50,7 @@ enum Purpose {
     Risk,
     FitError,
     Spreads,
+    SelfCheck,
 }
 
 impl Purpose {
@@ -51,7 +58,7 @@ impl Purpose {
     /// difference of prices.
     fn paths_per_particle(self) -> u32 {
         match self {
-            Self::IndexVols | Self::Pricing | Self::Spreads => 1,
+            Self::IndexVols | Self::Pricing | Self::Spreads | Self::SelfCheck => 1,
             Self::Search | Self::Anchor => 2,
             Self::VolShifts | Self::Risk | Self::FitError => 8,
         }
@@ -111,6 +118,7 @@ pub struct Sampling {
     /// For vol shifts, deltas and vegas.
     pub risk: Rounds,
     pub fit_error: Blocks,
+    has_book: bool,
 }
 
 /// Blocks that are added to until a standard error is met, if the job asks for one.
@@ -183,6 +191,31 @@ impl Sampling {
                 numerics.vega_stderr,
             ),
             fit_error: cut(Purpose::FitError, (target_paths / 16).min(LARGEST_BLOCK), 1),
+            has_book: !job.products.is_empty(),
         }
+    }
+
+    /// The blocks of the job's main figures.
+    pub fn main(&self) -> Blocks {
+        if self.has_book { self.pricing.first } else { self.index_vols }
+    }
+
+    /// For a schedule whose paths take `future_steps`. The blocks have the main figures' particles.
+    pub fn self_check(&self, future_steps: u64) -> Blocks {
+        let light = (LIGHT_SELF_CHECK_STEPS / future_steps).clamp(FEWEST_SELF_CHECK_PATHS, SELF_CHECK_PATHS);
+        // A job that asks for rough figures gets a rough check.
+        let paths = if self.has_book { SELF_CHECK_PATHS } else { light }.min(self.main().paths());
+        let paths = (paths as u32).div_ceil(SELF_CHECK_BLOCKS).next_multiple_of(Block::GRAIN);
+        Blocks {
+            first: Block { purpose: Purpose::SelfCheck as u32, paths, ..self.main().first },
+            count: SELF_CHECK_BLOCKS,
+        }
+    }
+
+    /// Twice the blocks, up to four times a first check's, for a book that is priced on more paths than that.
+    pub fn finer_self_check(&self, blocks: Blocks) -> Option<Blocks> {
+        let more = Blocks { count: 2 * blocks.count, ..blocks };
+        (self.has_book && more.count <= 4 * SELF_CHECK_BLOCKS && more.paths() <= self.main().paths())
+            .then_some(more)
     }
 }

@@ -8,6 +8,7 @@ use contango_quant::spreads::SpreadQuote;
 use super::StudyError;
 use super::spreads::SpreadPlan;
 use crate::job::Job;
+use crate::warning::{Code, Warning};
 
 /// The defaults of `search.vol_tolerance`, as a vol, and of `search.spread_tolerance`, in ticks.
 const VOL_TOLERANCE: f64 = 5e-4;
@@ -25,7 +26,7 @@ pub struct SearchedQuotes {
 impl SearchedQuotes {
     /// Of the index options, only those that enough paths reach for their vols to move smoothly with
     /// the parameters.
-    pub fn new(job: &Job, spreads: &SpreadPlan, warnings: &mut Vec<String>) -> Result<Self, StudyError> {
+    pub fn new(job: &Job, spreads: &SpreadPlan, warnings: &mut Vec<Warning>) -> Result<Self, StudyError> {
         let is_near = |option: &IndexOption| {
             libm::log(option.moneyness).abs()
                 <= FURTHEST_SEARCHED * option.vol * job.market.years_to(option.expiry).sqrt()
@@ -43,7 +44,7 @@ impl SearchedQuotes {
                 "the search leaves out the index option of {expiry} at moneyness {moneyness}: it is {cause}"
             )
         };
-        warnings.extend(far.into_iter().map(warning));
+        warnings.extend(far.into_iter().map(warning).map(|text| Code::QuoteLeftOut.warning(text)));
         Ok(Self { index, spreads })
     }
 

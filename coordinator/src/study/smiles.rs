@@ -8,6 +8,7 @@ use contango_quant::market::{FuturesOption, Market, Quote};
 
 use super::Study;
 use crate::results::FuturesFit;
+use crate::warning::Code;
 
 /// A warning names this many quotes; `futures_fit` has them all.
 const NAMED: usize = 3;
@@ -24,7 +25,14 @@ impl Study<'_> {
                 verdict.reason == Some(Reason::NoTimeValue) && !is_below_intrinsic(market, option);
             verdict.reason.filter(|reason| !routine.contains(reason) && !at_intrinsic)
         });
-        self.warnings.extend(by_reason(market, notable));
+        let code = |reason: Reason| match reason {
+            Reason::Expired => Code::RowUnused,
+            _ if reason.is_miss() => Code::QuoteMissed,
+            _ => Code::QuoteLeftOut,
+        };
+        self.warnings
+            .extend(by_reason(market, notable).into_iter().map(|(reason, text)| code(reason).warning(text)));
+        self.warn_of_branches(fit);
 
         let row = |(option, verdict): (&FuturesOption, QuoteFit)| {
             let (right, market_premium) = match option.quote {
@@ -46,6 +54,27 @@ impl Study<'_> {
         };
         market.futures_options.iter().zip(verdicts).map(row).collect()
     }
+
+    fn warn_of_branches(&mut self, fit: &Fit) {
+        let (chain, market, slices) = (&self.plan.chain, &self.job.market, fit.local_vol.slices());
+        let name = |slice: usize| {
+            let smile = chain.smiles().partition_point(|smile| smile.years < slices[slice].until);
+            format!("{} of {}", market.code(chain.contracts()[smile][0]), chain.expiries()[smile])
+        };
+        let branching = (1..slices.len()).filter(|&slice| fit.local_vol.parent(slice) != Some(slice - 1));
+        let branches: Vec<String> = branching
+            .map(|slice| {
+                format!("{} from {}", name(slice), fit.local_vol.parent(slice).map_or("today".into(), name))
+            })
+            .collect();
+        if !branches.is_empty() {
+            self.warnings.push(Code::SurfaceBranches.warning(format!(
+                "some options are cheaper than the expiry before them allows, as after a winter or a crash, or through a \
+                 wrong quote, so their local vol branches: {}",
+                first_few(&branches)
+            )));
+        }
+    }
 }
 
 fn is_below_intrinsic(market: &Market, option: &FuturesOption) -> bool {
@@ -62,12 +91,12 @@ pub fn nothing_usable(market: &Market, chain: &Chain) -> String {
     let lines = by_reason(market, chain.left_out());
     format!(
         "no futures option can be fitted{}",
-        lines.iter().flat_map(|line| ["\n  ", line]).collect::<String>()
+        lines.iter().flat_map(|(_, line)| ["\n  ", line]).collect::<String>()
     )
 }
 
 /// A line for each reason, which counts its quotes and names the first few.
-fn by_reason(market: &Market, reasons: impl Iterator<Item = Option<Reason>>) -> Vec<String> {
+fn by_reason(market: &Market, reasons: impl Iterator<Item = Option<Reason>>) -> Vec<(Reason, String)> {
     let mut groups: BTreeMap<Reason, Vec<&FuturesOption>> = BTreeMap::new();
     for (option, reason) in market.futures_options.iter().zip(reasons) {
         reason.into_iter().for_each(|reason| groups.entry(reason).or_default().push(option));
@@ -87,7 +116,7 @@ fn by_reason(market: &Market, reasons: impl Iterator<Item = Option<Reason>>) -> 
         } else {
             ""
         };
-        format!("futures option {names}: {left_out}{reason}{hint}")
+        (reason, format!("futures option {names}: {left_out}{reason}{hint}"))
     };
     groups.into_iter().map(line).collect()
 }

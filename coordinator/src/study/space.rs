@@ -9,6 +9,7 @@ use contango_search::Bounds;
 use super::prior::Prior;
 use crate::job::{ModelSpec, OPTIONAL_PARAMETER, Parameter, SearchMethod};
 use crate::results::{ModelFit, Parameters, Source};
+use crate::warning::{Code, Warning};
 
 /// Quotes move with the roots of these, and their useful values can be tiny beside their ranges.
 const SEARCHED_BY_ROOT: [&str; 4] = ["beta", "zeta", "theta", "v0"];
@@ -81,17 +82,17 @@ impl Space {
 
     /// Gives the free parameters that `history` estimates their priors, and starts them there.
     /// Returns warnings.
-    pub fn use_history(&mut self, history: &CurveHistory) -> Vec<String> {
+    pub fn use_history(&mut self, history: &CurveHistory) -> Vec<Warning> {
         let mut warnings = Vec::new();
         for free in &mut self.free {
             let Some(prior) = Prior::of(free.name, history) else { continue };
             (free.start, free.origin, free.prior) =
                 (prior.centre.clamp(free.min, free.max), Source::History, Some(prior));
             if free.start != prior.centre {
-                warnings.push(format!(
+                warnings.push(Code::HistoryDisagrees.warning(format!(
                     "history puts {}.{} at {:.4}, outside the job's box; {} is taken in its place",
                     self.model, free.name, prior.centre, free.start
-                ));
+                )));
             }
         }
         warnings
@@ -99,16 +100,18 @@ impl Space {
 
     /// Starts the free parameters from an earlier run's. The job's own numbers win, and so do its boxes
     /// if it `has_quotes` to search on. Returns warnings, or what `earlier` lacks.
-    pub fn carry_over(&mut self, earlier: &ModelFit, has_quotes: bool) -> Result<Vec<String>, String> {
+    pub fn carry_over(&mut self, earlier: &ModelFit, has_quotes: bool) -> Result<Vec<Warning>, String> {
         let (model, mut warnings) = (self.model, Vec::new());
         for (name, before) in &earlier.parameters {
             match self.fixed.get(name) {
-                Some(value) if value != before => warnings.push(format!(
+                Some(value) if value != before => warnings.push(Code::EarlierRun.warning(format!(
                     "the job fixes {model}.{name} at {value}, so the earlier run's {before} is not used"
-                )),
-                None if self.free.iter().all(|free| free.name != name) => warnings.push(format!(
-                    "the job has no {model}.{name}, so the earlier run's {before} is not used"
-                )),
+                ))),
+                None if self.free.iter().all(|free| free.name != name) => {
+                    warnings.push(Code::EarlierRun.warning(format!(
+                        "the job has no {model}.{name}, so the earlier run's {before} is not used"
+                    )))
+                }
                 _ => {}
             }
         }
@@ -118,9 +121,9 @@ impl Space {
                 Some(&before) => before,
                 // The earlier run fitted another model, so its optimum says little of this one's.
                 None if *name == OPTIONAL_PARAMETER && has_quotes => {
-                    warnings.push(format!(
+                    warnings.push(Code::EarlierRun.warning(format!(
                         "the earlier run has no {model}.{name}, so the search is a global one"
-                    ));
+                    )));
                     self.warm = false;
                     continue;
                 }
@@ -141,9 +144,9 @@ impl Space {
                 } else {
                     "it is held all the same".into()
                 };
-                warnings.push(format!(
+                warnings.push(Code::EarlierRun.warning(format!(
                     "the earlier run's {model}.{name}, {before}, is outside the job's box; {treatment}"
-                ));
+                )));
             }
         }
         Ok(warnings)

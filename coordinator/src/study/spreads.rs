@@ -12,12 +12,14 @@ use contango_quant::simulation::Schedule;
 use contango_quant::spreads::{self, LeftOut, SpreadOption, SpreadQuote};
 
 use super::model::Model;
+use super::resolution::Resolution;
 use super::sampling::Blocks;
 use super::smiles::first_few;
-use super::{Span, Study, StudyError, outcome, plan};
+use super::{Span, Study, StudyError, outcome};
 use crate::job::Job;
 use crate::progress::Phase;
 use crate::results::SpreadFit;
+use crate::warning::Code;
 
 /// The default of `search.spread_expiries`. Later options hardly trade, and cost the most to price.
 const SEARCHED_EXPIRIES: usize = 12;
@@ -69,22 +71,22 @@ impl SpreadPlan {
 }
 
 /// The schedule of some options that can be priced; `None` if there are none.
-pub fn schedule(job: &Job, options: &[SpreadOption]) -> Option<Schedule> {
-    // No future waits, so the smiles' advice on strides is not needed.
-    Schedule::of_spreads(&job.market, options, plan::stepping(job, &[]))
+pub fn schedule(job: &Job, options: &[SpreadOption], resolution: &Resolution) -> Option<Schedule> {
+    Schedule::of_spreads(&job.market, options, resolution.stepping).map(|schedule| resolution.apply(schedule))
 }
 
 impl Study<'_> {
     /// The premiums of `options`, discounted as they are quoted.
     pub(super) fn spread_premiums(
         &self,
-        (fit, dynamics): (&Fit, CurveDynamics),
+        (fit, dynamics, resolution): (&Fit, CurveDynamics, &Resolution),
         options: &[SpreadOption],
         blocks: Blocks,
         span: Span,
     ) -> Result<Vec<Estimate>, StudyError> {
-        let Some(schedule) = schedule(self.job, options) else { return Ok(Vec::new()) };
-        let shared = self.share_model(&Model { dynamics, fit: fit.clone(), schedule }, &[])?;
+        let Some(schedule) = schedule(self.job, options, resolution) else { return Ok(Vec::new()) };
+        let shared =
+            self.share_model(&Model::new(self.job, fit.clone(), dynamics, schedule, resolution), &[])?;
         let blob = self.share(&options)?;
         let tasks =
             blocks.all().into_iter().map(|block| Task::Spreads { run: shared.on(block), options: blob });
@@ -101,15 +103,24 @@ impl Study<'_> {
         &mut self,
         fit: &Fit,
         dynamics: CurveDynamics,
+        resolution: &Resolution,
     ) -> Result<Vec<SpreadFit>, StudyError> {
         let (plan, market, span) = (self.plan, &self.job.market, Span(Phase::Smiles, 0.0, 0.0));
-        let premiums =
-            self.spread_premiums((fit, dynamics), &plan.spreads.priced(), plan.sampling.spreads, span)?;
+        let premiums = self.spread_premiums(
+            (fit, dynamics, resolution),
+            &plan.spreads.priced(),
+            plan.sampling.spreads,
+            span,
+        )?;
         let paper =
             Dynamics { a: dynamics.dynamics.a, beta: PAPER_BETA, variance: PAPER_VARIANCE }.with_zeta(None);
         let usable: Vec<SpreadOption> = plan.spreads.usable().map(|quote| quote.option).collect();
-        let paper_premiums =
-            self.spread_premiums((fit, paper), &usable, plan.sampling.paper_spreads, span)?;
+        let paper_premiums = self.spread_premiums(
+            (fit, paper, &plan.first_resolution()),
+            &usable,
+            plan.sampling.paper_spreads,
+            span,
+        )?;
         let (mut premiums, mut paper_premiums) = (premiums.into_iter(), paper_premiums.into_iter());
         let (mut rows, mut errors, mut time_values) = (Vec::new(), 0.0, 0.0);
         for &(SpreadQuote { option, premium, .. }, reason) in &plan.spreads.0 {
@@ -139,11 +150,11 @@ impl Study<'_> {
             } else {
                 ""
             };
-            self.warnings.push(format!(
+            self.warnings.push(Code::PoorFit.warning(format!(
                 "the micro model misses the spread options by {:.1} ticks on average, or {:.0}% of their time value{hint}",
                 errors / (market.tick * usable.len() as f64),
                 100.0 * errors / time_values
-            ));
+            )));
         }
         Ok(rows)
     }

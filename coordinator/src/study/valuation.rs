@@ -4,6 +4,7 @@
 //! correlation that shared paths give them.
 
 use contango_quant::estimate::Estimate;
+use contango_quant::products::Status;
 use contango_quant::simulation::{BookMeans, Schedule};
 
 use super::ladder::Rung;
@@ -19,6 +20,8 @@ pub struct Samples<'a> {
     /// Whether the first of each risk block's changes is the vol shift. The rungs' models follow.
     shifted: bool,
     rungs: Vec<Rung>,
+    /// For each trade, the bias that its ramps can leave in a delta, as a share of it.
+    biases: Vec<f64>,
     pub price_blocks: Vec<BookMeans>,
     pub risk_blocks: Vec<BookMeans>,
     /// The changes of price, by group and trade, under the macro model's jackknife of its vols, and
@@ -41,11 +44,12 @@ fn estimate(blocks: &[BookMeans], figure: impl Fn(&BookMeans) -> f64) -> Estimat
 }
 
 impl<'a> Samples<'a> {
-    pub fn new(schedule: &'a Schedule, shifted: bool, rungs: Vec<Rung>) -> Self {
+    pub fn new(schedule: &'a Schedule, shifted: bool, rungs: Vec<Rung>, biases: Vec<f64>) -> Self {
         Self {
             schedule,
             shifted,
             rungs,
+            biases,
             price_blocks: Vec::new(),
             risk_blocks: Vec::new(),
             jackknives: Vec::new(),
@@ -60,8 +64,22 @@ impl<'a> Samples<'a> {
         })
     }
 
+    /// A figure made from deltas, with the smoothing's bias in its error.
+    fn with_delta_bias(&self, position: &Position, delta: Estimate) -> Estimate {
+        delta.widened(self.bias(position) * delta.value)
+    }
+
+    /// The same for a figure made from changes of vol, where the bias is about twice as large.
+    fn with_vega_bias(&self, position: &Position, change: Estimate) -> Estimate {
+        change.widened(2.0 * self.bias(position) * change.value)
+    }
+
+    fn bias(&self, position: &Position) -> f64 {
+        position.iter().map(|&(trade, _)| self.biases[trade]).fold(0.0, f64::max)
+    }
+
     fn vol_shift(&self, position: &Position) -> Estimate {
-        BookMeans::change_with_bias(estimate(&self.risk_blocks, |block| total(position, &block.changes[0])))
+        self.with_vega_bias(position, estimate(&self.risk_blocks, |block| total(position, &block.changes[0])))
             .widened(self.fit_error(SHIFTED, position))
     }
 
@@ -69,10 +87,12 @@ impl<'a> Samples<'a> {
     fn value(&self, job: &Job, position: &Position, lots: Option<f64>) -> Valuation {
         let prices = self.schedule.prices();
         let delta = |(factor, contract): (usize, _)| {
-            let estimate = BookMeans::delta_with_bias(estimate(&self.risk_blocks, |block| {
-                total(position, &block.deltas[factor])
-            }))
-            .scaled(1.0 / prices[factor].0);
+            let estimate = self
+                .with_delta_bias(
+                    position,
+                    estimate(&self.risk_blocks, |block| total(position, &block.deltas[factor])),
+                )
+                .scaled(1.0 / prices[factor].0);
             Delta {
                 contract: job.market.code(contract),
                 estimate,
@@ -102,9 +122,8 @@ impl<'a> Samples<'a> {
         let vega = |(i, rung): (usize, &Rung)| Vega {
             contract: rung.bucket.contract.clone(),
             expiry: rung.bucket.expiry,
-            estimate: BookMeans::change_with_bias(Estimate::from_blocks(
-                ladders.iter().map(|ladder| ladder[i]),
-            )),
+            estimate: self
+                .with_vega_bias(position, Estimate::from_blocks(ladders.iter().map(|ladder| ladder[i]))),
             bump: rung.bump,
         };
         Valuation {
@@ -114,7 +133,7 @@ impl<'a> Samples<'a> {
             index_delta: job
                 .risk
                 .delta
-                .then(|| BookMeans::delta_with_bias(estimate(&self.risk_blocks, index_delta))),
+                .then(|| self.with_delta_bias(position, estimate(&self.risk_blocks, index_delta))),
             deltas: self
                 .schedule
                 .contracts()
@@ -125,9 +144,10 @@ impl<'a> Samples<'a> {
                 .collect(),
             vegas: self.rungs.iter().enumerate().map(vega).collect(),
             total_vega: job.risk.vega.then(|| {
-                BookMeans::change_with_bias(Estimate::from_blocks(
-                    ladders.iter().map(|ladder| ladder.iter().sum()),
-                ))
+                self.with_vega_bias(
+                    position,
+                    Estimate::from_blocks(ladders.iter().map(|ladder| ladder.iter().sum())),
+                )
             }),
             endings: Vec::new(),
         }
@@ -136,7 +156,8 @@ impl<'a> Samples<'a> {
     fn value_product(&self, job: &Job, trade: usize) -> Valuation {
         let Product { notional, trade: terms, .. } = &job.products[trade];
         let dates = terms.dates(&job.market).into_iter().enumerate();
-        let live = dates.filter(|&(_, date)| terms.can_end_early() && date >= job.market.valuation_date);
+        let can_end = terms.can_end_early() && terms.status(&job.market) != Status::Ended;
+        let live = dates.filter(|&(_, date)| can_end && date >= job.market.valuation_date);
         let endings = live.map(|(i, date)| Ending {
             date,
             probability: estimate(&self.price_blocks, |block| block.endings[trade][i]),
@@ -153,6 +174,7 @@ pub fn value_book(job: &Job, micro: &Samples, macro_model: Option<&Samples>) -> 
         name: product.name.clone(),
         kind: product.trade.terms.kind().into(),
         notional: product.notional,
+        status: product.trade.status(&job.market),
         micro: micro.value_product(job, trade),
         macro_model: macro_model.map(|samples| samples.value_product(job, trade)),
         gap: macro_model.filter(|_| micro.shifted).map(|samples| gap(micro, samples, trade)),

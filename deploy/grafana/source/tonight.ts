@@ -132,7 +132,7 @@ const lastRun = [
     description: "How the last run of this name ended. A run that was killed reports nothing.",
     unit: "none",
     queries: { outcome: gauge("last_run_exit_code") },
-    words: { 0: ["succeeded", "green"], 1: ["failed", "red"], 2: ["bad input", "red"] },
+    words: { 0: ["succeeded", "green"], 1: ["failed", "red"], 2: ["bad input", "red"], 4: ["warnings", "orange"] },
     absent: "no report",
   }),
   stat({
@@ -170,6 +170,12 @@ const nights = [
     queries: { "{{model}}": `1e4 * ${byModel("last_success_fit_error_ratio")}` },
     colours: ["green", [POOR_FIT_BP, "red"]],
     range: { min: 0 },
+  }),
+  graph({
+    title: "Final self-check",
+    description: "The last success's largest simulated less fitted vol, beyond noise. A run warns from 10 bp either way.",
+    unit: BASIS_POINTS,
+    queries: { "{{model}}": `1e4 * ${byModel("last_success_self_check_error_ratio")}` },
   }),
   graph({
     title: "Final micro parameters",

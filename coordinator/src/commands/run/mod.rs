@@ -45,17 +45,35 @@ pub fn execute(args: RunArgs) -> Result<(), Failure> {
     let run = Run { args, settings, started, progress, metrics };
 
     let result = run.complete();
+    let verdict = match &result {
+        Ok(results) if run.args.options.strict => strictly(results),
+        _ => Ok(()),
+    };
     let ending = Ending {
         started,
         ended: Timestamp::now(),
-        exit_code: result.as_ref().map_or_else(Failure::exit_code, |_| 0),
+        exit_code: result.as_ref().err().or(verdict.as_ref().err()).map_or(0, Failure::exit_code),
         tasks: run.metrics.farm.counts(),
         progress: run.progress.snapshot(),
     };
     run.settings.destinations.publish(&run.settings.name, &ending);
     // The results are in the folder, whether or not anyone still reads the summary.
     std::io::stdout().write_all(output::summary(&result?).as_bytes()).ok();
-    Ok(())
+    verdict
+}
+
+fn strictly(results: &Results) -> Result<(), Failure> {
+    let open = results.notices.iter().filter(|notice| notice.needs_attention());
+    let mut codes: Vec<String> = open.map(|notice| format!("{:?}", notice.code)).collect();
+    codes.dedup();
+    if codes.is_empty() {
+        return Ok(());
+    }
+    Err(Failure::Warned(format!(
+        "the results are written, but have warnings that can change a figure. Mend their causes, or add to the job: \
+         accept_warnings = [{}]",
+        codes.join(", ")
+    )))
 }
 
 struct Run {
@@ -76,7 +94,7 @@ impl Run {
     fn complete(&self) -> Result<Results, Failure> {
         let job = input::load_job(&self.args.job, &self.args.options.set)?;
         let earlier = self.args.options.from.as_deref().map(input::load_earlier).transpose()?;
-        study::describe(&job, earlier.as_ref())?;
+        study::preview(&job, earlier.as_ref())?;
         let inputs = Arc::new(Inputs { job, earlier });
 
         let folder = OutputFolder::lock(&self.args.out)?;

@@ -20,6 +20,9 @@ pub struct RunOptions {
     /// Start from the parameters in an earlier run's output folder
     #[arg(long, value_name = "DIR")]
     pub from: Option<PathBuf>,
+    /// Exit with 4, after writing the results, on a warning that can change a figure
+    #[arg(long)]
+    pub strict: bool,
     /// Stop, resumably, after a duration (90m), at a local time (06:30) or at a timestamp
     #[arg(long, value_name = "WHEN")]
     deadline: Option<String>,

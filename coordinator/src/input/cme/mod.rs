@@ -22,6 +22,7 @@ use super::problems::{Problems, quoted};
 use super::table::code::Code;
 use super::{limits, text};
 use crate::failure::Failure;
+use crate::warning;
 
 /// The settlements of one day, with dates by the exchange's rules.
 #[derive(Debug, PartialEq)]
@@ -76,7 +77,7 @@ pub fn parse(bytes: &[u8], name: &str, take: Take) -> Result<(Report, Vec<String
                 .in_file(name, format_args!("has no settlement prices of {what}; NYMEX's report has them"));
         }
     }
-    problems.finish(Some(report))
+    problems.finish(Some(report)).map(|(report, warnings)| (report, warning::texts(warnings)))
 }
 
 fn rows(text: &str, heading: &Heading, take: Take, name: &str, problems: &Problems) -> Rows {
@@ -122,7 +123,8 @@ fn rows(text: &str, heading: &Heading, take: Take, name: &str, problems: &Proble
     if section != Section::Other {
         problems.in_file(name, "is cut off among the crude oil prices; download it again");
     } else if !text.to_ascii_uppercase().contains("END OF REPORT") {
-        problems.warn("The report lacks its closing line, so it may be cut off.");
+        problems
+            .warn(warning::Code::QuoteLeftOut, "The report lacks its closing line, so it may be cut off.");
     }
     rows
 }
@@ -135,9 +137,12 @@ fn report(heading: &Heading, rows: Rows, problems: &Problems) -> Report {
     let date = if prior_day { calendar.business_days_before(heading.date, 1) } else { heading.date };
     if prior_day {
         let today = heading.date;
-        problems.warn(format!("The report of {today} is preliminary and lacks that day's settlements: these are the prior day's, of {date}."));
+        problems.warn(warning::Code::ValuationDate, format!("The report of {today} is preliminary and lacks that day's settlements: these are the prior day's, of {date}."));
     } else if heading.preliminary {
-        problems.warn("The report is preliminary, so its settlements may still change.");
+        problems.warn(
+            warning::Code::ValuationDate,
+            "The report is preliminary, so its settlements may still change.",
+        );
     }
     let (mut futures, mut options, mut unsettled) = (BTreeMap::new(), Vec::new(), Vec::new());
     for (contract, prices) in rows.futures {
@@ -163,8 +168,12 @@ fn report(heading: &Heading, rows: Rows, problems: &Problems) -> Report {
             (_, None) => orphans.push(code),
         }
     }
-    problems.warn_of("Rows without a settlement price are left out", unsettled);
-    problems.warn_of("Options on futures without a settlement price are left out", orphans);
+    problems.warn_of(warning::Code::RowUnused, "Rows without a settlement price are left out", unsettled);
+    problems.warn_of(
+        warning::Code::QuoteLeftOut,
+        "Options on futures without a settlement price are left out",
+        orphans,
+    );
     let spreads = rows.spreads.into_iter().map(|(key, prices)| (key, prices.0[usize::from(prior_day)]));
     let spreads = spreads::quotes(spreads, &futures, problems);
     Report { date, futures: futures.into_values().collect(), options, spreads }

@@ -12,6 +12,7 @@ use super::layout::SpreadSeries;
 use crate::input::market::spread_options::usual_expiry;
 use crate::input::market::{CRUDE_OIL, right_name};
 use crate::input::problems::Problems;
+use crate::warning::Code;
 
 /// One quote for each option, from rows in order of series; strikes are in cents. A physically settled
 /// option and its financial twin pay the same, so either serves.
@@ -46,10 +47,16 @@ pub fn quotes(
             _ => unsettled.push(name(key)),
         }
     }
-    problems
-        .warn_of("Spread options that lack a settlement price, or one of a future, are left out", unsettled);
-    problems
-        .warn_of("Spread options whose financial twin has another price keep the physical one's", differing);
+    problems.warn_of(
+        Code::RowUnused,
+        "Spread options that lack a settlement price, or one of a future, are left out",
+        unsettled,
+    );
+    problems.warn_of(
+        Code::QuoteChosen,
+        "Spread options whose financial twin has another price keep the physical one's",
+        differing,
+    );
     quotes
 }
 

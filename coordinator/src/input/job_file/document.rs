@@ -10,6 +10,7 @@ use toml::{Table, Value};
 use crate::failure::Failure;
 use crate::input::problems::{Problems, quoted};
 use crate::input::{limits, text};
+use crate::warning::Code;
 
 /// Knows where each key came from, to say so in errors.
 pub struct Document<'a> {
@@ -43,8 +44,10 @@ impl<'a> Document<'a> {
         let mut table: Table =
             serde::Deserialize::deserialize(toml::Deserializer::from(spanned)).map_err(invalid)?;
         if let Some(code_page) = guessed.filter(|_| !table.to_string().is_ascii()) {
-            problems
-                .warn(format!("The job file is not Unicode; its names and titles were read as {code_page}."));
+            problems.warn(
+                Code::TextEncoding,
+                format!("The job file is not Unicode; its names and titles were read as {code_page}."),
+            );
         }
         for assignment in overrides {
             let key = set(&mut table, assignment)

@@ -21,6 +21,7 @@ use crate::input::market::{Context, curves, futures, history, index_options, opt
 use crate::input::problems::Problems;
 use crate::input::table::source::{Dialect, Source};
 use crate::input::table::{Field, Root};
+use crate::warning::Code;
 
 /// What the tables say.
 pub struct Tables {
@@ -82,9 +83,10 @@ pub fn read(
     let context = Context { today: today?, calendar: &calendar, root: &root, problems };
     let today = context.today;
     if !calendar.is_business_day(today) {
-        problems.warn(format!(
-            "The valuation date {today} is no business day; the prices are taken as that day's."
-        ));
+        problems.warn(
+            Code::ValuationDate,
+            format!("The valuation date {today} is no business day; the prices are taken as that day's."),
+        );
     }
     if let Err(cause) =
         rule.check_window(&calendar, today, today.saturating_add(limits::HORIZON_YEARS.years()))
@@ -130,14 +132,18 @@ pub fn warn_of_short_tables(market: &Market, horizon: Date, problems: &Problems)
         && holidays.last().is_none_or(|last| last.year() < horizon.year())
     {
         let year = horizon.year();
-        problems.warn(format!(
-            "The holidays end before {year}, so each of its weekdays counts as a business day."
-        ));
+        problems.warn(
+            Code::Extrapolated,
+            format!("The holidays end before {year}, so each of its weekdays counts as a business day."),
+        );
     }
     if let Discount::Curve(pillars) = &market.discount
         && pillars.last().is_some_and(|&(years, _)| years < market.years_to(horizon))
     {
-        problems.warn(format!("The discount curve ends before {horizon}; its last forward rate carries on."));
+        problems.warn(
+            Code::Extrapolated,
+            format!("The discount curve ends before {horizon}; its last forward rate carries on."),
+        );
     }
 }
 

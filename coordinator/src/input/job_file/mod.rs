@@ -1,6 +1,7 @@
 //! The job file.
 
 mod document;
+mod doubts;
 mod keys;
 mod market;
 mod products;
@@ -29,6 +30,7 @@ fn read(mut keys: Keys, folder: &Path, problems: &Problems) -> Option<Job> {
     let today = keys.date("valuation_date");
     let (title, note) = (keys.text("title"), keys.text("note"));
     let seed = keys.count("seed", 0..=i64::MAX as u64).unwrap_or(1);
+    let accepted_warnings = settings::accepted_warnings(&mut keys);
     let has_macro = keys.has("macro");
     let micro = settings::model(keys.section("micro"), &MICRO_PARAMETERS);
     let macro_keys = keys.section("macro");
@@ -39,8 +41,10 @@ fn read(mut keys: Keys, folder: &Path, problems: &Problems) -> Option<Job> {
 
     let (mut market_keys, mut index) = (keys.section("market"), keys.section("index"));
     let lot_size = index.positive("lot_size").unwrap_or(1000.0);
+    let has_level = index.has("level");
     let tables = market::read(&mut market_keys, &mut index, today, folder, problems);
-    let (products, last_observed) = products::read(&mut keys, tables.as_ref().map(|it| &it.market), problems);
+    let (products, last_observed) =
+        products::read(&mut keys, tables.as_ref().map(|it| &it.market), has_level, problems);
     let market::Tables { market, spread_quotes, history } = tables?;
     let last_quoted = market.index_options.last().map(|option| option.expiry);
     if let Some(expiry) = last_quoted
@@ -68,5 +72,6 @@ fn read(mut keys: Keys, folder: &Path, problems: &Problems) -> Option<Job> {
         products,
         risk,
         warnings,
+        accepted_warnings,
     })
 }

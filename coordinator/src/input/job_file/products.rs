@@ -7,14 +7,22 @@ use contango_quant::market::Market;
 use contango_quant::products::{Terms, Trade};
 use toml::{Table, Value};
 
+use super::doubts::{Doubts, Written};
 use super::keys::{Keys, as_date};
 use crate::input::limits;
 use crate::input::market::beyond_horizon;
 use crate::input::problems::{Problems, quoted, suggestion};
 use crate::job::Product;
+use crate::warning::Code;
 
 /// The products and the last close that any of them observes. Without a market, only keys are checked.
-pub fn read(job: &mut Keys, market: Option<&Market>, problems: &Problems) -> (Vec<Product>, Option<Date>) {
+/// `has_level` is whether the job gives `index.level`.
+pub fn read(
+    job: &mut Keys,
+    market: Option<&Market>,
+    has_level: bool,
+    problems: &Problems,
+) -> (Vec<Product>, Option<Date>) {
     let tables = job.get("products", "a list of tables, each headed [[products]]", |value| {
         value.as_array()?.iter().map(|item| item.as_table().cloned()).collect::<Option<Vec<Table>>>()
     });
@@ -24,7 +32,9 @@ pub fn read(job: &mut Keys, market: Option<&Market>, problems: &Problems) -> (Ve
         return (Vec::new(), None);
     }
     let (mut products, mut horizon, mut names, mut moved) = (Vec::new(), None, BTreeSet::new(), Vec::new());
+    let mut doubts = Doubts::default();
     for (position, table) in tables.into_iter().enumerate() {
+        let written = table.clone();
         let mut keys = job.inner(&format!("products.{position}"), table);
         keys.call(format!("product {}, ", position + 1));
         keys.require(&["name", "type"]);
@@ -57,9 +67,16 @@ pub fn read(job: &mut Keys, market: Option<&Market>, problems: &Problems) -> (Ve
         }
         let closed = dates.iter().filter(|(_, day)| *day > today && !market.calendar.is_business_day(*day));
         moved.extend(closed.map(|&(_, day)| format!("{day} to {}", market.calendar.following(day))));
+        doubts.look_at(
+            Written { name: &name, trade: &trade, terms: &written, has_fixing: initial_level.is_some() },
+            market,
+        );
         products.push(Product { name, notional, trade });
     }
-    problems.warn_of("Product dates that are no business day move to the next", moved);
+    problems.warn_of(Code::DateMoved, "Product dates that are no business day move to the next", moved);
+    if let Some(market) = market {
+        doubts.warn(market, has_level, problems);
+    }
     (products, horizon)
 }
 

@@ -6,7 +6,9 @@ use toml::Value;
 
 use super::keys::{Keys, as_number};
 use crate::input::limits;
+use crate::input::problems::{quoted, suggestion};
 use crate::job::{ModelSpec, Numerics, OPTIONAL_PARAMETER, Parameter, Risk, SearchSettings, VegaBump};
+use crate::warning::Code;
 
 /// Fewer paths or particles than this give no standard error and no leverage worth the name.
 const FEWEST_PATHS: u64 = 100;
@@ -74,6 +76,7 @@ pub fn numerics(mut keys: Keys) -> Numerics {
         waiting_stride: keys.count("waiting_stride", 1..=limits::WAITING_STRIDE),
         price_stderr: keys.positive("price_stderr"),
         vega_stderr: keys.positive("vega_stderr"),
+        max_refinement: keys.count("max_refinement", 1..=limits::REFINEMENT),
         max_pricing_paths: keys.count("max_pricing_paths", paths),
     };
     if numerics.pricing_paths.is_some() {
@@ -114,4 +117,23 @@ pub fn risk(mut keys: Keys, has_macro: bool) -> Risk {
         keys.complain("compare", "needs a [macro] model to compare with");
     }
     Risk { compare, delta, vega, vega_bump: bump.unwrap_or_default() }
+}
+
+/// The job's `accept_warnings`.
+pub fn accepted_warnings(keys: &mut Keys) -> Vec<Code> {
+    let names = keys.get("accept_warnings", "a list of codes, such as [\"quote-missed\"]", |value| {
+        value.as_array()?.iter().map(|item| item.as_str().map(String::from)).collect::<Option<Vec<_>>>()
+    });
+    let known: Vec<&str> = Code::ALL.iter().map(|code| code.name()).collect();
+    let code = |name: String| {
+        let code = Code::ALL.iter().copied().find(|code| code.name() == name.trim());
+        if code.is_none() {
+            keys.complain(
+                "accept_warnings",
+                format_args!("{} is no code; {}", quoted(&name), suggestion(&name, &known)),
+            );
+        }
+        code
+    };
+    names.into_iter().flatten().filter_map(code).collect()
 }

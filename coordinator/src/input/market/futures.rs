@@ -8,6 +8,7 @@ use super::{CONTRACT_NAMES, Context, EXPIRY_NAMES, SETTLEMENT_NAMES};
 use crate::input::table::code::is_cash;
 use crate::input::table::source::Source;
 use crate::input::table::{Entry, Field, Table};
+use crate::warning::Code;
 
 pub const PRICE: Field = Field::required(
     "price",
@@ -34,7 +35,7 @@ pub fn read(source: &Source, context: &Context) -> Option<Vec<Future>> {
     let listed = table.rows().len();
     table.leave_out(|table, row| is_cash(table.text(row, "contract")));
     if table.rows().len() < listed {
-        problems.warn("The curve's cash price is no future and is left out.");
+        problems.warn(Code::RowUnused, "The curve's cash price is no future and is left out.");
     }
     let (prices, expiries) = (table.amounts("price"), table.dates("expiry"));
     let contracts =
@@ -78,14 +79,16 @@ pub fn read(source: &Source, context: &Context) -> Option<Vec<Future>> {
     if live.is_empty() && problems.count() == errors {
         table.refuse(format_args!("has no price of a future that still trades on {}", context.today));
     }
-    problems.warn_of("Futures without a price are left out", unpriced);
-    problems.warn_of("Last trade dates that are no business day move to the next", moved);
+    problems.warn_of(Code::QuoteLeftOut, "Futures without a price are left out", unpriced);
+    problems.warn_of(Code::DateMoved, "Last trade dates that are no business day move to the next", moved);
     problems.warn_of(
+        Code::RowUnused,
         "Futures that have expired are not used",
         expired.iter().map(|it| context.code(it.contract)).collect(),
     );
     let not_positive = live.iter().filter(|it| it.price <= 0.0);
     problems.warn_of(
+        Code::QuoteLeftOut,
         "The model cannot describe a future priced at or below zero",
         not_positive.map(|it| format!("{} at {}", context.code(it.contract), it.price)).collect(),
     );

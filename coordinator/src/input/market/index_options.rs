@@ -7,6 +7,7 @@ use crate::input::limits;
 use crate::input::table::number::tidy;
 use crate::input::table::source::Source;
 use crate::input::table::{Entry, Field, Table};
+use crate::warning::Code;
 
 pub const FIELDS: &[Field] = &[
     Field::required("expiry", &[EXPIRY_NAMES, "date"]),
@@ -63,9 +64,17 @@ pub fn read(source: &Source, level: f64, context: &Context) -> Option<Vec<IndexO
     if rows.is_empty() && problems.count() == errors {
         table.refuse(format_args!("has no quote that expires after {}", context.today));
     }
-    problems.warn_of("Index options without a vol are left out", unquoted);
-    problems.warn_of("Index options that have expired, or expire today, are left out", expired);
-    problems.warn_of("Index option expiries that are no business day move to the next", moved);
+    problems.warn_of(Code::RowUnused, "Index options without a vol are left out", unquoted);
+    problems.warn_of(
+        Code::RowUnused,
+        "Index options that have expired, or expire today, are left out",
+        expired,
+    );
+    problems.warn_of(
+        Code::DateMoved,
+        "Index option expiries that are no business day move to the next",
+        moved,
+    );
     Some(
         rows.into_iter()
             .map(|((expiry, moneyness), vol, _)| IndexOption { expiry, moneyness, vol })

@@ -19,6 +19,7 @@ use jiff::ToSpan;
 use super::limits;
 use super::problems::Problems;
 use super::table::Root;
+use crate::warning::Code;
 
 /// The commodity whose expiry rules are built in, and that a code without a root is taken for.
 pub const CRUDE_OIL: &str = "CL";
@@ -72,7 +73,7 @@ impl Context<'_> {
     fn warn_if_not_crude(&self, what: &str) {
         if self.root() != CRUDE_OIL {
             let root = self.root();
-            self.problems.warn(format!(
+            self.problems.warn(Code::ExpiryAssumed, format!(
                 "{what} of {root} were not given and follow the rule of NYMEX crude oil; add an expiry column."
             ));
         }

@@ -12,6 +12,7 @@ use crate::input::limits;
 use crate::input::table::code::Code;
 use crate::input::table::date::Readings;
 use crate::input::table::source::Source;
+use crate::warning;
 
 /// What the date in a file's name is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -78,6 +79,7 @@ pub fn underlying(
         (Some(NamedAfter::LastTrade), Some(future), _) => Ok((future.contract, None)),
         (None, Some(future), _) => {
             context.problems.warn(
+                warning::Code::ExpiryAssumed,
                 "The option files are named after their futures' last trade dates, so the options' expiries \
                  follow the exchange's rule; market.named_after confirms or changes that.",
             );
@@ -88,9 +90,10 @@ pub fn underlying(
             let future =
                 next.ok_or_else(|| format!("no future of the curve has options as late as {day}"))?;
             let code = context.code(future.contract);
-            context
-                .problems
-                .warn(format!("The options of {day} are taken to be on {code}, the next to expire."));
+            context.problems.warn(
+                warning::Code::ExpiryAssumed,
+                format!("The options of {day} are taken to be on {code}, the next to expire."),
+            );
             Ok((future.contract, Some(day)))
         }
         (Some(NamedAfter::LastTrade), None, _) => Err(format!("no future of the curve last trades on {day}")),

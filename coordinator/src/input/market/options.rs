@@ -14,6 +14,7 @@ use super::{
 use crate::input::limits;
 use crate::input::table::source::Source;
 use crate::input::table::{Entry, Field, Table};
+use crate::warning::Code;
 
 pub const FIELDS: [Field; 8] = [
     Field::required("contract", CONTRACT_NAMES),
@@ -88,8 +89,12 @@ pub fn read(wanted: &OptionSource, curve: Option<&[Future]>, context: &Context) 
     if quotes.is_empty() && curve.is_some() && problems.count() == errors {
         problems.in_file(&name, "has no quote");
     }
-    problems.warn_of("Options without a quote are left out", notes.unquoted);
-    problems.warn_of("Option expiries that are no business day move to the next", notes.moved);
+    problems.warn_of(Code::RowUnused, "Options without a quote are left out", notes.unquoted);
+    problems.warn_of(
+        Code::DateMoved,
+        "Option expiries that are no business day move to the next",
+        notes.moved,
+    );
     one_vol_a_strike(quotes, curve.unwrap_or_default(), context)
 }
 
@@ -176,9 +181,11 @@ fn one_vol_a_strike(
         }
         same
     });
-    context
-        .problems
-        .warn_of("Call and put have different vols, and the out-of-the-money one is used", differing);
+    context.problems.warn_of(
+        Code::QuoteChosen,
+        "Call and put have different vols, and the out-of-the-money one is used",
+        differing,
+    );
     let option =
         |(Key { expiry, contract, strike, .. }, quote, _)| FuturesOption { contract, expiry, strike, quote };
     quotes.into_iter().map(option).collect()

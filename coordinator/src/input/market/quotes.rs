@@ -8,6 +8,7 @@ use super::Context;
 use super::options::OptionSource;
 use crate::input::table::number::tidy;
 use crate::input::table::{Entry, Table};
+use crate::warning::Code;
 
 /// Which columns count where a table quotes an option in several ways.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -72,6 +73,7 @@ pub fn read(table: &Table, wanted: &OptionSource, context: &Context) -> Option<Q
             (Some(vol), also, spread) => {
                 if also.is_some() || spread.is_some() {
                     context.problems.warn(
+                        Code::QuoteChosen,
                         "Options have both a vol and a premium, and the vol is used; market.quotes chooses.",
                     );
                 }

@@ -12,6 +12,7 @@ use super::{
 use crate::input::limits;
 use crate::input::table::source::Source;
 use crate::input::table::{Entry, Field, Table};
+use crate::warning::Code;
 
 pub const FIELDS: &[Field] = &[
     Field::required(
@@ -94,9 +95,13 @@ pub fn read(source: &Source, curve: Option<&[Future]>, context: &Context) -> Vec
     if rows.is_empty() && curve.is_some() && problems.count() == errors {
         table.refuse(format_args!("has no quote that expires on {} or later", context.today));
     }
-    problems.warn_of("Spread options without a premium are left out", unquoted);
-    problems.warn_of("Spread options that have expired are left out", expired);
-    problems.warn_of("Spread option expiries that are no business day move to the next", moved);
+    problems.warn_of(Code::RowUnused, "Spread options without a premium are left out", unquoted);
+    problems.warn_of(Code::RowUnused, "Spread options that have expired are left out", expired);
+    problems.warn_of(
+        Code::DateMoved,
+        "Spread option expiries that are no business day move to the next",
+        moved,
+    );
     rows.into_iter().map(|(option, premium, _)| SpreadQuote::new(option, premium)).collect()
 }
 

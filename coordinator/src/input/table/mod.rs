@@ -19,6 +19,7 @@ use self::source::{Duplicates, Source};
 pub use self::values::{Entry, Root};
 use super::problems::{Problems, quoted};
 use super::{limits, text};
+use crate::warning::Code;
 
 /// A table whose header is understood. Rows are counted from 0 over its data.
 pub struct Table<'a> {
@@ -167,8 +168,16 @@ impl<'a> Table<'a> {
             }
             true
         });
-        self.problems.warn_of("Listed more than once with one value, and counted once", repeated);
-        self.problems.warn_of("Listed with different values, of which `duplicates` chose one", settled);
+        self.problems.warn_of(
+            Code::RowUnused,
+            "Listed more than once with one value, and counted once",
+            repeated,
+        );
+        self.problems.warn_of(
+            Code::QuoteChosen,
+            "Listed with different values, of which `duplicates` chose one",
+            settled,
+        );
         items
     }
 

@@ -30,6 +30,7 @@ fn set_reaches_every_key() {
         .job();
     let numerics = Numerics {
         spread_paths: None,
+        max_refinement: None,
         calibration_paths: Some(1000),
         pricing_paths: None,
         risk_paths: None,

@@ -110,7 +110,7 @@ impl Case {
     #[track_caller]
     fn warns(&self, words: &str) -> Job {
         let job = self.job();
-        assert!(job.warnings.iter().any(|warning| warning.contains(words)), "{:?}", job.warnings);
+        assert!(job.warnings.iter().any(|warning| warning.text.contains(words)), "{:?}", job.warnings);
         job
     }
 

@@ -2,6 +2,7 @@
 
 pub mod calibration;
 pub mod ladders;
+pub mod self_check;
 pub mod spreads;
 pub mod trades;
 

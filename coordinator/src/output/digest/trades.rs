@@ -59,6 +59,7 @@ pub fn prices(trades: &[&ProductResult]) -> Table {
         .figures("notional", trades, |trade| Some(Cell::text(format::plain(trade.notional?))))
         .estimates("micro", trades, 5, |trade| Some(trade.micro.price))
         .estimates("macro", trades, 5, |trade| Some(trade.macro_model.as_ref()?.price))
+        .words("status", trades, |trade| format::status(trade.status).map(Cell::text))
 }
 
 pub fn with_verdicts(table: Table, trades: &[&ProductResult]) -> Table {

@@ -5,10 +5,11 @@ use super::{MAX_ROWS, OPEN_ROWS};
 use crate::output::digest::calibration::Errors;
 use crate::output::digest::ladders::Ladder;
 use crate::output::digest::spreads::PremiumErrors;
-use crate::output::digest::trades;
+use crate::output::digest::{self, trades};
 use crate::output::format;
 use crate::output::table::Table;
 use crate::results::{ProductResult, Results, Verdict};
+use crate::warning::Notice;
 
 pub fn headlines(results: &Results, tick: f64) -> Vec<Headline> {
     let has_notionals = results.products.iter().any(|product| product.notional.is_some());
@@ -42,9 +43,20 @@ pub fn headlines(results: &Results, tick: f64) -> Vec<Headline> {
         figure: format!("{} ticks", format::fixed(errors.mean / tick, 1)),
         detail: format!("mean error of {}", format::count(errors.quotes, "premium")),
     });
-    let detail = if results.warnings.is_empty() { "" } else { "to read before using the figures" }.into();
+    let errors = digest::models(results).filter_map(|(_, fit)| Some(fit.self_check.as_ref()?.error));
+    let self_check = errors.max_by(|left, right| left.abs().total_cmp(&right.abs())).map(|error| Headline {
+        label: "Self-check",
+        figure: format!("{} bp", format::signed(format::BP * error, 1)),
+        detail: "worst simulated vol, beyond noise".into(),
+    });
+    let open = results.notices.iter().filter(|notice| notice.needs_attention()).count();
+    let detail = if results.notices.is_empty() {
+        String::new()
+    } else {
+        format!("{} can change figures", format::whole(open))
+    };
     let warnings = Headline { label: "Warnings", figure: format::whole(results.warnings.len()), detail };
-    [book, gap, futures, index, spreads, Some(warnings)].into_iter().flatten().collect()
+    [book, gap, futures, index, spreads, self_check, Some(warnings)].into_iter().flatten().collect()
 }
 
 fn within_a_tick(results: &Results, tick: f64) -> Option<Headline> {
@@ -100,11 +112,12 @@ pub fn hedges(results: &Results) -> Option<Section> {
 }
 
 pub fn warnings(results: &Results) -> Option<Section> {
-    let list = |warnings: &[String]| {
-        let lines = warnings.iter().take(MAX_ROWS).map(|warning| format::harmless(warning));
+    let list = |warnings: &[Notice]| {
+        let lines =
+            warnings.iter().take(MAX_ROWS).map(|warning| format::harmless(&format::notice_line(warning)));
         (!warnings.is_empty()).then(|| Block::Warnings(lines.collect()))
     };
-    let (first, rest) = results.warnings.split_at(results.warnings.len().min(OPEN_ROWS));
+    let (first, rest) = results.notices.split_at(results.notices.len().min(OPEN_ROWS));
     let summary = format!("Show {} more", format::whole(rest.len().min(MAX_ROWS)));
     let beyond = (rest.len() > MAX_ROWS).then_some("The rest are in warnings.csv.").and_then(Block::text);
     Section::new("warnings", "Warnings", [list(first), Block::folded(summary, [list(rest), beyond])])

@@ -8,6 +8,7 @@ mod page;
 mod plot;
 mod risk;
 mod search;
+mod self_check;
 mod smiles;
 mod spreads;
 mod surfaces;
@@ -34,6 +35,7 @@ pub fn render(market: &Market, findings: &Findings, earlier: Option<&Results>) -
         smiles::futures(results, market.tick),
         smiles::index(results),
         spreads::section(results, market.tick),
+        self_check::section(results),
         surfaces::section(findings),
         search::section(results),
         risk::comparison(results),

@@ -8,6 +8,7 @@ use contango_quant::market::Future;
 
 use crate::job::{Job, MACRO_PARAMETERS, MICRO_PARAMETERS};
 use crate::results::*;
+use crate::warning::Notice;
 
 pub fn job() -> Job {
     crate::input::load_job(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples/paper/job.toml"), &[])
@@ -16,6 +17,10 @@ pub fn job() -> Job {
 
 fn estimate(value: f64) -> Estimate {
     Estimate { value, stderr: 0.01 * value.abs() }
+}
+
+pub fn notice(text: &str) -> Notice {
+    Notice { code: "poor-fit".into(), can_change_figures: true, accepted: false, text: text.into() }
 }
 
 pub fn findings(job: &Job, trades: usize, strikes: usize) -> Findings {
@@ -47,6 +52,7 @@ pub fn findings(job: &Job, trades: usize, strikes: usize) -> Findings {
             macro_model: Some(valuation(2.9e6, near, false)),
         }),
         warnings: (0..trades).map(|n| format!("Warning number {n}.")).collect(),
+        notices: (0..trades).map(|n| notice(&format!("Warning number {n}."))).collect(),
         futures: futures.clone(),
     };
     Findings { results, micro: surfaces.clone(), macro_model: Some(surfaces), horizon: Some(near[11].expiry) }
@@ -91,7 +97,28 @@ fn fit(job: &Job, names: &[&str]) -> ModelFit {
         search: Some(Search { loss: 0.0105, evaluations: 200, global_evaluations: 100, history }),
         identification: vec![free("chi", 0.01, Some(Bound::Max)), free("rho", 0.3, None)],
         index_fit: index_fit.collect(),
+        self_check: Some(self_check(job)),
         ..ModelFit::default()
+    }
+}
+
+fn self_check(job: &Job) -> SelfCheck {
+    let option = |option: &contango_quant::market::IndexOption| CheckedOption {
+        contract: None,
+        expiry: option.expiry,
+        moneyness: option.moneyness,
+        fitted_vol: option.vol,
+        error: Estimate { value: -8e-4, stderr: 2e-4 },
+    };
+    SelfCheck {
+        error: -3e-4,
+        first_error: -12e-4,
+        paths: 65_536,
+        steps_per_day: (4, 1),
+        waiting_stride: 5,
+        particles: 4096,
+        refinement: 1.5,
+        options: job.market.index_options.iter().map(option).collect(),
     }
 }
 
@@ -139,6 +166,7 @@ fn trade(n: usize, futures: &[FuturePrice]) -> ProductResult {
     ProductResult {
         name: format!("note-{n}"),
         kind: "autocallable".into(),
+        status: Default::default(),
         notional: Some(1e6 + 1e3 * n as f64),
         micro: valuation(1.0, futures, true),
         macro_model: Some(valuation(0.99, futures, false)),

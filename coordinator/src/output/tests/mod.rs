@@ -84,7 +84,8 @@ fn the_summary_gives_the_answer() {
         "CLG20 -5.0 -5.0 -5.0 -5.0",
         "CLG20 -0.0250 -0.0250 -0.0250 -75,000",
         "± at most 0.0005 0.0005 0.0005 1,470",
-        "- Warning number 2.",
+        "- [poor-fit, can change figures] Warning number 2.",
+        "macro 35 -8.0 ± 3.9 -3.0 4 to 1 4,096 1.5x, from -12",
     ] {
         assert!(has_line(&text, line), "no {line} in\n{text}");
     }
@@ -127,7 +128,7 @@ fn users_text_stays_text() {
     let results = &mut findings.results;
     results.products.iter_mut().zip(names).for_each(|(product, name)| product.name = name.into());
     (results.title, results.note) = (Some(names[0].into()), Some(names[0].into()));
-    results.warnings = names.map(String::from).into();
+    results.notices = names.map(made_up::notice).into();
     results.micro.futures_fit[0].reason = Some(names[0].into());
     results.products[0].micro.deltas[0].contract = names[0].into();
     assert!(summary(results).chars().all(|c| c == '\n' || !(c.is_control() || c == '\u{202e}')));
