@@ -1,10 +1,11 @@
 //! How a command fails.
 
+use contango_input::InputError;
 use contango_protocol::nats::connection::ConnectFailure;
 use contango_protocol::settings::SettingsError;
+use contango_study::StudyError;
 
 use crate::journal::JournalError;
-use crate::study::StudyError;
 
 /// 3 is taken by `deploy/contango-nightly`.
 pub const STRICT_EXIT_CODE: u8 = 4;
@@ -31,12 +32,15 @@ impl Failure {
     }
 }
 
+impl From<InputError> for Failure {
+    fn from(error: InputError) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
 impl From<StudyError> for Failure {
     fn from(error: StudyError) -> Self {
-        match error {
-            StudyError::Input(cause) => Self::Input(cause),
-            StudyError::Halted(cause) => Self::Other(cause.to_string()),
-        }
+        if error.is_bad_input() { Self::Input(error.to_string()) } else { Self::Other(error.to_string()) }
     }
 }
 

@@ -1,20 +1,14 @@
-//! The `contango` command. This library exists for the binary and its benchmarks and is no stable
-//! interface; programs use the command, its files, or the `contango-quant` crate.
+//! The `contango` command. This library exists for the binary, its benchmarks and the Python package,
+//! and is no stable interface; Rust programs use `contango-study`.
 #![doc(hidden)]
 
 pub mod cli;
 pub mod commands;
 pub mod dispatch;
 pub mod failure;
-pub mod farm;
 mod folder;
-pub mod input;
-pub mod job;
 pub mod journal;
+mod load;
 pub mod metrics;
-pub mod output;
-pub mod progress;
-pub mod results;
+pub mod progress_display;
 pub mod speedup;
-pub mod study;
-pub mod warning;

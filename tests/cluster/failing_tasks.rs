@@ -1,8 +1,8 @@
 //! Tasks that cannot be computed end the run, with their cause.
 
 use contango::dispatch::Workers;
-use contango::farm::Farm;
 use contango_protocol::task::{Outcome, Task};
+use contango_study::farm::Farm;
 use contango_tests::nats::NatsServer;
 use contango_tests::process::eventually;
 use contango_worker::compute::execute;

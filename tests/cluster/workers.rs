@@ -3,9 +3,9 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
-use contango::farm::Farm;
 use contango_protocol::nats::names;
 use contango_protocol::task::{Outcome, Task};
+use contango_study::farm::Farm;
 use contango_tests::nats::{NatsServer, farm_run_command, start_worker, worker_command};
 use contango_tests::process::{Process, eventually};
 use contango_worker::compute::execute;

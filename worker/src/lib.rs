@@ -3,7 +3,9 @@
 
 pub mod cache;
 pub mod compute;
+#[cfg(feature = "service")]
 pub mod daemon;
 pub mod engine;
 mod pool;
+#[cfg(feature = "service")]
 pub mod service;

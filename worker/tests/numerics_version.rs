@@ -90,8 +90,9 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
     let probes = vec![FuturesVanilla::new(far.contract, vanilla)];
     let index =
         Schedule::micro(&market, horizon, stepping).unwrap().halved_until("2019-12-20".parse().unwrap());
-    let of_spreads = Schedule::of_spreads(&market, &spreads, stepping).unwrap();
-    let of_probes = Schedule::of_futures_options(&market, &probes, Some(&index), stepping).unwrap();
+    let of_spreads = Schedule::of_spreads(market.commodity(), &spreads, stepping).unwrap();
+    let of_probes =
+        Schedule::of_futures_options(market.commodity(), &probes, Some(&index), stepping).unwrap();
     let [on_index, on_spreads, on_probes] = [&index, &of_spreads, &of_probes].map(|it| Run {
         schedule: blobs.add(it),
         local_vols,

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::input::table::source::{DateOrder, DecimalMark, Dialect, Duplicates, Source};
+use contango_input::table::source::{DateOrder, DecimalMark, Dialect, Duplicates, Source};
 
 #[derive(Debug, clap::Args)]
 pub struct Ambiguities {

@@ -7,9 +7,9 @@ use contango_quant::market::{Exercise, Quote};
 
 use super::files::print;
 use crate::failure::Failure;
-use crate::input::arbitrage::{self, Kind, Violation};
-use crate::job::Job;
-use crate::{input, output, study, warning};
+use contango_input::arbitrage::{self, Kind, Violation};
+use contango_study::job::Job;
+use contango_study::warning;
 
 /// Of each kind, without `--all`.
 const VIOLATIONS_SHOWN: usize = 10;
@@ -30,11 +30,11 @@ pub struct CheckArgs {
 }
 
 pub fn execute(args: CheckArgs) -> Result<(), Failure> {
-    let job = input::load_job(&args.job, &args.set)?;
-    let earlier = args.from.as_deref().map(input::load_earlier).transpose()?;
+    let job = contango_input::load_job(&args.job, &args.set)?;
+    let earlier = args.from.as_deref().map(contango_input::load_earlier).transpose()?;
     let shown = if args.all { usize::MAX } else { VIOLATIONS_SHOWN };
     let heading: String = job.title.iter().chain(&job.note).map(|text| printable(text) + "\n").collect();
-    let preview = study::preview(&job, earlier.as_ref());
+    let preview = contango_study::preview(&job, earlier.as_ref());
     let notices = match &preview {
         Ok(preview) => preview.notices.clone(),
         Err(_) => warning::notices(job.warnings.clone(), &job.accepted_warnings),
@@ -46,7 +46,7 @@ pub fn execute(args: CheckArgs) -> Result<(), Failure> {
             "Arbitrage, beyond rounding and spreads",
             &violations(&arbitrage::violations(&job.market), shown),
         ),
-        section("Warnings", &notices.iter().map(output::notice_line).collect::<Vec<_>>()),
+        section("Warnings", &notices.iter().map(contango_report::notice_line).collect::<Vec<_>>()),
     ];
     // The market comes first, as it may explain why the study refuses the job.
     print(&sections.into_iter().filter(|text| !text.is_empty()).collect::<Vec<_>>().join("\n"))?;

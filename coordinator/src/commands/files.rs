@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use crate::failure::Failure;
-use crate::input::text;
+use contango_input::text;
 
 /// Writes `(name, content)` files into a folder. If one exists with other content, writes none.
 pub fn write_new(folder: &Path, files: &[(&str, &str)]) -> Result<(), Failure> {

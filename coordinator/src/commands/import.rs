@@ -9,12 +9,12 @@ use contango_quant::spreads::{SpreadOption, SpreadQuote};
 use super::ambiguities::Ambiguities;
 use super::files::{print, shell_word, warn, write_new};
 use crate::failure::Failure;
-use crate::input::cme::{self, Report, Take};
-use crate::input::market::curves::LARGEST_RATE;
-use crate::input::market::{CRUDE_OIL, Context, history, right_name, roll};
-use crate::input::problems::Problems;
-use crate::input::table::Root;
-use crate::input::table::source::Source;
+use contango_input::cme::{self, Report, Take};
+use contango_input::limits::LARGEST_RATE;
+use contango_input::market::{CRUDE_OIL, Context, history, right_name, roll};
+use contango_input::problems::Problems;
+use contango_input::table::Root;
+use contango_input::table::source::Source;
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Import {
@@ -140,7 +140,8 @@ fn history_table(source: &Source, report: &Report) -> Result<(String, Vec<String
             rows.map(|((day, contract), price)| format!("{day},{},{price}\n", contract.code(CRUDE_OIL)));
         Some("date,contract,price\n".to_owned() + &rows.collect::<String>())
     });
-    problems.finish(table).map(|(table, warnings)| (table, crate::warning::texts(warnings)))
+    let (table, warnings) = problems.finish(table)?;
+    Ok((table, contango_study::warning::texts(warnings)))
 }
 
 const LOCAL_VOL_ALONE: &str = "\

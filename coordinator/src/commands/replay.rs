@@ -10,13 +10,13 @@ use contango_quant::roll::RollRule;
 use super::ambiguities::Ambiguities;
 use super::files::{print, warn};
 use crate::failure::Failure;
-use crate::input::limits;
-use crate::input::market::{Context, curves, roll};
-use crate::input::problems::Problems;
-use crate::input::table::Root;
-use crate::input::table::date::Readings;
-use crate::input::table::source::Source;
-use crate::warning::Code;
+use contango_input::limits;
+use contango_input::market::{Context, curves, roll};
+use contango_input::problems::Problems;
+use contango_input::table::Root;
+use contango_input::table::date::Readings;
+use contango_input::table::source::Source;
+use contango_study::warning::Code;
 
 #[derive(Debug, clap::Args)]
 pub struct ReplayArgs {
@@ -64,7 +64,7 @@ pub fn execute(args: ReplayArgs) -> Result<(), Failure> {
     let problems = Problems::default();
     let levels = levels(&args, &problems);
     let (levels, warnings) = problems.finish(levels)?;
-    warn(&crate::warning::texts(warnings));
+    warn(&contango_study::warning::texts(warnings));
     print(
         &("date,level\n".to_owned()
             + &levels.iter().map(|(day, level)| format!("{day},{level}\n")).collect::<String>()),

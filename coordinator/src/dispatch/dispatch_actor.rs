@@ -13,8 +13,8 @@ use contango_protocol::task::Task;
 use super::dispatcher::{Action, Dispatcher};
 use super::journal_actor::{JournalActor, ToJournal};
 use super::queue::Queue;
-use super::roster::Capacity;
 use crate::journal::Finished;
+use crate::load::Capacity;
 use crate::metrics::FarmMetrics;
 
 #[derive(Message)]

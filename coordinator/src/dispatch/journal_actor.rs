@@ -9,9 +9,9 @@ use contango_protocol::message::TaskId;
 use contango_protocol::task::Task;
 
 use super::dispatch_actor::{DispatchActor, ToDispatch};
-use crate::farm::Halted;
 use crate::journal::{Batch, Finished, Found, Journal, JournalError};
 use crate::metrics::FarmMetrics;
+use contango_study::farm::Halted;
 
 /// Takes an outcome, with its position in the batch, to the thread that waits for it.
 pub type Reply = Sender<Result<(usize, Found), Halted>>;

@@ -29,10 +29,10 @@ use self::dispatch_actor::ToDispatch;
 use self::journal_actor::ToJournal;
 use self::runtime::{Mailboxes, Runtime};
 use crate::failure::Failure;
-use crate::farm::{Farm, Halted};
 use crate::journal::{Batch, Journal};
 use crate::metrics::FarmMetrics;
-use crate::progress::Progress;
+use contango_study::farm::{Farm, Halted};
+use contango_study::progress::Progress;
 
 pub const DEFAULT_MAX_ATTEMPTS: usize = 5;
 

@@ -16,7 +16,7 @@ use super::queue::Listeners;
 use super::roster_actor::ToRoster;
 use crate::failure::Failure;
 use crate::metrics::FarmMetrics;
-use crate::progress::Progress;
+use contango_study::progress::Progress;
 
 /// Each sender of bad messages is named once, up to this many.
 const MAX_SENDERS_NAMED: usize = 1000;

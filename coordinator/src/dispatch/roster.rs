@@ -6,15 +6,7 @@ use std::time::Duration;
 use contango_protocol::message::WorkerId;
 
 use super::dispatcher::Time;
-
-/// The size of the farm, or of one worker.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Capacity {
-    pub workers: usize,
-    pub slots: usize,
-    /// Slots that compute for other jobs.
-    pub lent: usize,
-}
+use crate::load::Capacity;
 
 struct Member {
     heard: Time,

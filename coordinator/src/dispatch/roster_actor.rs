@@ -9,7 +9,7 @@ use super::dispatch_actor::{DispatchActor, ToDispatch};
 use super::dispatcher::Time;
 use super::roster::Roster;
 use crate::metrics::FarmMetrics;
-use crate::progress::Progress;
+use contango_study::progress::Progress;
 
 /// Workers answer a roll call well within this.
 const FIRST_NOTICE: Duration = Duration::from_secs(1);

@@ -10,8 +10,7 @@ use contango_worker::service::instruments::Instruments;
 use prometheus::{Gauge, HistogramVec, IntCounter, IntCounterVec};
 use serde::Serialize;
 
-use crate::dispatch::dispatcher::{Load, Retry};
-use crate::dispatch::roster::Capacity;
+use crate::load::{Capacity, Load, Retry};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct TaskCounts {

@@ -13,7 +13,7 @@ use super::TaskCounts;
 use super::live::{FitGauges, unix_seconds};
 use crate::failure::STRICT_EXIT_CODE;
 use crate::folder::replace_file;
-use crate::progress::Snapshot;
+use contango_study::progress::Snapshot;
 
 const SUCCESS_PREFIX: &str = "contango_last_success";
 const PUSH_TIMEOUT: Duration = Duration::from_secs(10);

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use prometheus::{Gauge, GaugeVec};
 
 use super::FarmMetrics;
-use crate::progress::{BestFit, Phase, Progress, Snapshot};
+use contango_study::progress::{BestFit, Phase, Progress, Snapshot};
 
 const NO_LABELS: &[&str] = &[];
 
@@ -54,7 +54,7 @@ impl LiveMetrics {
 impl Observed for LiveMetrics {
     fn render(&self) -> String {
         let now = self.progress.snapshot();
-        for phase in Phase::ALL {
+        for &phase in Phase::ALL {
             let done = if phase == now.phase { now.phase_fraction } else { f64::from(phase < now.phase) };
             self.phase.with_label_values(&[phase.name()]).set(f64::from(phase == now.phase));
             self.phase_progress.with_label_values(&[phase.name()]).set(done);
@@ -104,7 +104,7 @@ impl FitGauges {
             self.self_check.with_label_values(&[model]).set(error);
         }
         for (model, fit) in [("micro", &progress.micro), ("macro", &progress.macro_model)] {
-            let Some(BestFit { loss, mean_error, parameters }) = fit else { continue };
+            let Some(BestFit { loss, mean_error, parameters, .. }) = fit else { continue };
             self.loss.with_label_values(&[model]).set(*loss);
             self.error.with_label_values(&[model]).set(*mean_error);
             for (name, value) in parameters {

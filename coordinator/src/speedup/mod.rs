@@ -12,8 +12,8 @@ use contango_protocol::task::{Outcome, Task};
 
 use self::graph::Dependencies;
 use crate::dispatch::dispatcher::{Action, Dispatcher, Policy, Time};
-use crate::dispatch::roster::Capacity;
 use crate::journal::history::History;
+use crate::load::Capacity;
 
 /// The name of the time that the study spends between batches.
 pub const COORDINATOR: &str = "(coordinator)";

@@ -5,6 +5,8 @@ pub mod blob;
 pub mod codec;
 pub mod frame;
 pub mod message;
+#[cfg(feature = "service")]
 pub mod nats;
+#[cfg(feature = "service")]
 pub mod settings;
 pub mod task;

@@ -6,9 +6,11 @@ use jiff::civil::Date;
 
 use crate::american;
 use crate::black::{self, Right};
+use crate::commodity::{Commodity, Exercise, FuturesOption, Quote};
 use crate::contract::Contract;
+use crate::discount::Discount;
 use crate::local_vol::{Fit, Smile, Strike, Target};
-use crate::market::{Exercise, FuturesOption, Market, Quote};
+use crate::market::Market;
 
 /// Premiums under this many ticks are mostly rounding.
 const FEWEST_TICKS: f64 = 3.0;
@@ -87,7 +89,8 @@ struct Screened {
 
 /// A market's futures options, screened for the fit.
 pub struct Chain<'a> {
-    market: &'a Market,
+    commodity: Commodity<'a>,
+    discount: &'a Discount,
     quotes: Vec<Screened>,
     smiles: Vec<Smile>,
     expiries: Vec<Date>,
@@ -98,16 +101,18 @@ impl<'a> Chain<'a> {
     /// Keeps the usable quotes up to the first expiry at or after `horizon`, to which a simulation
     /// will run; without one, all of them.
     pub fn new(market: &'a Market, horizon: Option<Date>) -> Self {
-        let options = &market.futures_options;
+        let (commodity, discount) = (market.commodity(), &market.discount);
+        let options = commodity.options;
         let key = |option: &FuturesOption| (option.expiry, option.contract, option.strike.to_bits());
-        let lives: Vec<_> = options.iter().map(|option| live(market, option)).collect();
+        let lives: Vec<_> = options.iter().map(|option| live(commodity, option)).collect();
         let out_of_the_money: BTreeSet<_> = (options.iter().zip(&lives))
             .filter(|(option, live)| live.is_ok_and(|live| !in_the_money(option, live)))
             .map(|(option, _)| key(option))
             .collect();
 
         let mut chain = Self {
-            market,
+            commodity,
+            discount,
             quotes: Vec::new(),
             smiles: Vec::new(),
             expiries: Vec::new(),
@@ -115,13 +120,17 @@ impl<'a> Chain<'a> {
         };
         let mut usable = Vec::new();
         for (i, (option, live)) in options.iter().zip(lives).enumerate() {
-            let vol = live.and_then(|live| market_vol(market, option, live));
+            let vol = live.and_then(|live| market_vol(commodity, discount, option, live));
             let target = live.and_then(|live| {
                 let vol = vol?;
                 if in_the_money(option, live) && out_of_the_money.contains(&key(option)) {
                     return Err(Reason::InTheMoney);
                 }
-                Ok(Target { strike: live.strike, vol, tolerance: tolerance(market, option, live, vol)? })
+                Ok(Target {
+                    strike: live.strike,
+                    vol,
+                    tolerance: tolerance(commodity, discount, option, live, vol)?,
+                })
             });
             usable.extend(target.ok().map(|target| (option.expiry, i, target)));
             chain.quotes.push(Screened {
@@ -139,7 +148,7 @@ impl<'a> Chain<'a> {
             let expiry = quotes[0].0;
             let targets = quotes.iter().map(|&(.., target)| target).collect();
             chain.smiles.push(Smile {
-                years: market.years_to(expiry),
+                years: commodity.years_to(expiry),
                 targets,
                 simulated: horizon.is_some(),
             });
@@ -174,14 +183,14 @@ impl<'a> Chain<'a> {
 
     /// One row for each of the market's quotes, given a fit of [`Chain::smiles`].
     pub fn verdicts(&self, fit: &Fit) -> Vec<QuoteFit> {
-        let options = &self.market.futures_options;
+        let options = self.commodity.options;
         let covered =
             |i: &usize| self.quotes[*i].live.is_some() && self.expiries.last() >= Some(&options[*i].expiry);
         let mut order: Vec<usize> = (0..options.len()).filter(covered).collect();
         order.sort_by_key(|&i| options[i].expiry);
         let group = |group: &[usize]| {
             let strikes = group.iter().filter_map(|&i| Some(self.quotes[i].live?.strike)).collect();
-            (self.market.years_to(options[group[0]].expiry), strikes)
+            (self.commodity.years_to(options[group[0]].expiry), strikes)
         };
         let groups: Vec<_> =
             order.chunk_by(|&i, &j| options[i].expiry == options[j].expiry).map(group).collect();
@@ -203,8 +212,8 @@ impl<'a> Chain<'a> {
             (_, None) => (true, None),
             (Quote::Vol(vol), Some((_, model_vol))) => ((model_vol - vol).abs() > Target::VOL_MISS, None),
             (Quote::Premium { right, premium: quoted, half_spread }, Some((live, vol))) => {
-                let premium = premium(self.market, right, option.strike, live, vol);
-                ((premium - quoted).abs() > self.market.tick.max(half_spread), Some(premium))
+                let premium = premium(self.commodity, self.discount, right, option.strike, live, vol);
+                ((premium - quoted).abs() > self.commodity.tick.max(half_spread), Some(premium))
             }
         };
         let (used, reason) = match quote.place {
@@ -216,20 +225,22 @@ impl<'a> Chain<'a> {
     }
 }
 
-fn live(market: &Market, option: &FuturesOption) -> Result<Live, Reason> {
-    if option.expiry <= market.valuation_date {
+fn live(commodity: Commodity, option: &FuturesOption) -> Result<Live, Reason> {
+    if option.expiry <= commodity.valuation_date {
         return Err(Reason::Expired);
     }
-    let future = market
+    let future = commodity
         .future(option.contract)
         .filter(|future| future.price > 0.0)
         .ok_or(Reason::FutureNotPositive)?;
     if option.strike <= 0.0 {
         return Err(Reason::StrikeNotPositive);
     }
-    let years = market.years_to(option.expiry);
-    let strike =
-        Strike { moneyness: option.strike / future.price, tail: market.years_to(future.last_trade) - years };
+    let years = commodity.years_to(option.expiry);
+    let strike = Strike {
+        moneyness: option.strike / future.price,
+        tail: commodity.years_to(future.last_trade) - years,
+    };
     Ok(Live { forward: future.price, years, strike })
 }
 
@@ -237,40 +248,56 @@ fn in_the_money(option: &FuturesOption, live: Live) -> bool {
     matches!(option.quote, Quote::Premium { right, .. } if right != Right::out_of_the_money(live.forward, option.strike))
 }
 
-fn premium(market: &Market, right: Right, strike: f64, Live { forward, years, .. }: Live, vol: f64) -> f64 {
-    match market.exercise {
+fn premium(
+    commodity: Commodity,
+    discount: &Discount,
+    right: Right,
+    strike: f64,
+    Live { forward, years, .. }: Live,
+    vol: f64,
+) -> f64 {
+    match commodity.exercise {
         Exercise::American => {
-            american::premium(right, forward, strike, years, vol, market.discount.zero_rate(years))
+            american::premium(right, forward, strike, years, vol, discount.zero_rate(years))
         }
-        Exercise::European => {
-            market.discount.factor(years) * black::price(right, forward, strike, years, vol)
-        }
+        Exercise::European => discount.factor(years) * black::price(right, forward, strike, years, vol),
     }
 }
 
-fn market_vol(market: &Market, option: &FuturesOption, live: Live) -> Result<f64, Reason> {
+fn market_vol(
+    commodity: Commodity,
+    discount: &Discount,
+    option: &FuturesOption,
+    live: Live,
+) -> Result<f64, Reason> {
     let (Live { forward, years, .. }, strike) = (live, option.strike);
     let (right, quoted) = match option.quote {
         Quote::Vol(vol) => return if vol > 0.0 { Ok(vol) } else { Err(Reason::NoVega) },
         Quote::Premium { right, premium, .. } => (right, premium),
     };
     // The allowance is for the rounding of a difference of two prices.
-    if quoted <= premium(market, right, strike, live, 0.0) + 1e-6 * market.tick {
+    if quoted <= premium(commodity, discount, right, strike, live, 0.0) + 1e-6 * commodity.tick {
         return Err(Reason::NoTimeValue);
     }
-    let vol = match market.exercise {
+    let vol = match commodity.exercise {
         Exercise::American => {
-            american::implied_vol(right, forward, strike, years, quoted, market.discount.zero_rate(years))
+            american::implied_vol(right, forward, strike, years, quoted, discount.zero_rate(years))
         }
         Exercise::European => {
-            black::implied_vol(right, forward, strike, years, quoted / market.discount.factor(years))
+            black::implied_vol(right, forward, strike, years, quoted / discount.factor(years))
         }
     };
     vol.ok_or(Reason::PremiumTooHigh)
 }
 
 /// How far the true vol may lie from the quote's.
-fn tolerance(market: &Market, option: &FuturesOption, live: Live, vol: f64) -> Result<f64, Reason> {
+fn tolerance(
+    commodity: Commodity,
+    discount: &Discount,
+    option: &FuturesOption,
+    live: Live,
+    vol: f64,
+) -> Result<f64, Reason> {
     let time_value = live.strike.time_value(live.years, vol);
     if time_value < SMALLEST_TIME_VALUE
         || time_value > (1.0 - SMALLEST_TIME_VALUE) * live.strike.moneyness.min(1.0)
@@ -278,12 +305,12 @@ fn tolerance(market: &Market, option: &FuturesOption, live: Live, vol: f64) -> R
         return Err(Reason::NoVega);
     }
     let Quote::Premium { right, premium, half_spread } = option.quote else { return Ok(Target::EXACT) };
-    if premium - right.intrinsic(live.forward, option.strike) < (FEWEST_TICKS - 1e-6) * market.tick {
+    if premium - right.intrinsic(live.forward, option.strike) < (FEWEST_TICKS - 1e-6) * commodity.tick {
         return Err(Reason::UnderThreeTicks);
     }
     let looseness = if in_the_money(option, live) { IN_THE_MONEY_LOOSENESS } else { 1.0 };
-    let vega = market.discount.factor(live.years) * black::vega(live.forward, option.strike, live.years, vol);
-    Ok((looseness * half_spread.max(0.5 * market.tick) / vega).max(Target::EXACT))
+    let vega = discount.factor(live.years) * black::vega(live.forward, option.strike, live.years, vol);
+    Ok((looseness * half_spread.max(0.5 * commodity.tick) / vega).max(Target::EXACT))
 }
 
 /// Looks for an arbitrage that explains a miss, in terms of calls on the normalised spot.

@@ -75,6 +75,7 @@ pub mod american;
 pub mod black;
 pub mod calendar;
 pub mod chain;
+pub mod commodity;
 mod complex;
 pub mod contract;
 pub mod discount;
@@ -94,5 +95,6 @@ pub mod simulation;
 pub mod spreads;
 #[cfg(test)]
 mod testing;
+pub mod underlying;
 
 pub use jiff::civil::Date;

@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::kernel::variance::mean_decay;
-
 /// A square-root variance `dv = κ (θ - v) dt + χ √v dB`, with `corr(B, W) = ρ`. Rates are per year.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Variance {
@@ -85,4 +83,9 @@ impl Dynamics {
             Ok(())
         }
     }
+}
+
+/// `(1 - e^(-x)) / x`, the mean of a unit that decays by `e^(-x)`.
+pub(crate) fn mean_decay(x: f64) -> f64 {
+    if x < 1e-12 { 1.0 } else { -libm::expm1(-x) / x }
 }

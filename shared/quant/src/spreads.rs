@@ -6,6 +6,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use crate::black::Right;
+use crate::commodity::Commodity;
 use crate::contract::Contract;
 use crate::market::Market;
 
@@ -31,9 +32,9 @@ impl SpreadOption {
     }
 
     /// Today's `F_near - F_far`, if both futures have a positive price.
-    pub fn spread(&self, market: &Market) -> Option<f64> {
+    pub fn spread(&self, commodity: Commodity) -> Option<f64> {
         let price =
-            |contract| market.future(contract).map(|future| future.price).filter(|&price| price > 0.0);
+            |contract| commodity.future(contract).map(|future| future.price).filter(|&price| price > 0.0);
         Some(price(self.near)? - price(self.far)?)
     }
 }
@@ -92,13 +93,15 @@ pub fn screen(market: &Market, quotes: &[SpreadQuote], expiries: usize) -> Vec<O
     let is_out =
         |option: &SpreadOption, spread: f64| option.right.intrinsic(spread, option.strike) <= allowance;
     let options = quotes.iter().map(|quote| &quote.option);
-    let out_of_the_money: BTreeSet<_> =
-        options.filter(|it| it.spread(market).is_some_and(|spread| is_out(it, spread))).map(key).collect();
+    let out_of_the_money: BTreeSet<_> = options
+        .filter(|it| it.spread(market.commodity()).is_some_and(|spread| is_out(it, spread)))
+        .map(key)
+        .collect();
     let fault = |SpreadQuote { option, premium }: &SpreadQuote| {
         if option.expiry <= market.valuation_date {
             return Some(LeftOut::Expired);
         }
-        let Some(spread) = option.spread(market) else { return Some(LeftOut::FutureNotPositive) };
+        let Some(spread) = option.spread(market.commodity()) else { return Some(LeftOut::FutureNotPositive) };
         let discount = market.discount.factor(market.years_to(option.expiry));
         let time_value = premium - discount * option.right.intrinsic(spread, option.strike);
         let delivered = if option.right == Right::Call { option.near } else { option.far };

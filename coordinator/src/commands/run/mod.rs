@@ -18,12 +18,12 @@ use self::options::RunSettings;
 use crate::dispatch::{FarmSetup, RunningFarm, Workers};
 use crate::failure::Failure;
 use crate::folder::OutputFolder;
-use crate::job::Job;
 use crate::journal::Journal;
 use crate::metrics::{Ending, LiveMetrics};
-use crate::progress::Progress;
-use crate::results::{Findings, Results};
-use crate::{input, output, study};
+use crate::progress_display::ProgressDisplay;
+use contango_study::job::Job;
+use contango_study::progress::Progress;
+use contango_study::results::{Findings, Results};
 
 #[derive(Debug, clap::Args)]
 pub struct RunArgs {
@@ -58,7 +58,7 @@ pub fn execute(args: RunArgs) -> Result<(), Failure> {
     };
     run.settings.destinations.publish(&run.settings.name, &ending);
     // The results are in the folder, whether or not anyone still reads the summary.
-    std::io::stdout().write_all(output::summary(&result?).as_bytes()).ok();
+    std::io::stdout().write_all(contango_report::summary(&result?).as_bytes()).ok();
     verdict
 }
 
@@ -92,9 +92,9 @@ struct Inputs {
 
 impl Run {
     fn complete(&self) -> Result<Results, Failure> {
-        let job = input::load_job(&self.args.job, &self.args.options.set)?;
-        let earlier = self.args.options.from.as_deref().map(input::load_earlier).transpose()?;
-        study::preview(&job, earlier.as_ref())?;
+        let job = contango_input::load_job(&self.args.job, &self.args.options.set)?;
+        let earlier = self.args.options.from.as_deref().map(contango_input::load_earlier).transpose()?;
+        contango_study::preview(&job, earlier.as_ref())?;
         let inputs = Arc::new(Inputs { job, earlier });
 
         let folder = OutputFolder::lock(&self.args.out)?;
@@ -104,18 +104,18 @@ impl Run {
         let journal = Journal::open(&self.args.out)?;
         let job_id = journal.job();
         let farm = Arc::new(self.start_farm(journal)?);
-        let display = output::ProgressDisplay::start(self.progress.clone(), self.settings.service.log.json);
+        let display = ProgressDisplay::start(self.progress.clone(), self.settings.service.log.json);
         let findings = self.supervise(inputs.clone(), farm.clone());
         drop(display);
         farm.stop(findings.is_ok());
         let findings = findings?;
 
-        let mut files = output::files(&inputs.job, &findings, inputs.earlier.as_ref());
+        let mut files = contango_report::files(&inputs.job, &findings, inputs.earlier.as_ref());
         files.push((
             record::FILE_NAME,
             record::render(&self.settings, job_id, self.started, &self.metrics.farm),
         ));
-        folder.publish(files, output::FILE_NAMES).map_err(resumable)?;
+        folder.publish(files, contango_report::FILE_NAMES).map_err(resumable)?;
         let tasks = self.metrics.farm.counts();
         let (computed, from_journal) = (tasks.done, tasks.from_journal);
         tracing::info!(job = %job_id, computed, from_journal, "wrote {}", self.args.out.display());
@@ -148,7 +148,7 @@ impl Run {
         let runtime =
             tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(system_error)?;
         let progress = self.progress.clone();
-        let study = move || study::run(&inputs.job, inputs.earlier.as_ref(), &*farm, &progress);
+        let study = move || contango_study::run(&inputs.job, inputs.earlier.as_ref(), &*farm, &progress);
         let ended = runtime.block_on(async {
             let mut signals = StopSignals::listen().map_err(system_error)?;
             tokio::select! {

@@ -15,7 +15,7 @@ use contango_protocol::message::{Answer, Event, Report, TaskId, WorkerId};
 use contango_protocol::task::Task;
 
 use self::recovery::Setback;
-use super::roster::Capacity;
+use crate::load::{Capacity, Load, Retry};
 
 /// The time since the farm started.
 pub type Time = Duration;
@@ -32,32 +32,6 @@ pub struct Policy {
     pub ack_wait: Duration,
     /// How many failures and lost workers one task may cause.
     pub max_attempts: usize,
-}
-
-/// Why a task is computed again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Retry {
-    Failed,
-    WorkerLost,
-    Unanswered,
-    HandedBack,
-    Straggler,
-}
-
-impl Retry {
-    pub const ALL: [Self; 5] =
-        [Self::Failed, Self::WorkerLost, Self::Unanswered, Self::HandedBack, Self::Straggler];
-
-    /// The name in logs and metric labels.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Failed => "failed",
-            Self::WorkerLost => "worker_lost",
-            Self::Unanswered => "unanswered",
-            Self::HandedBack => "handed_back",
-            Self::Straggler => "straggler",
-        }
-    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -119,14 +93,6 @@ struct Entry {
     copied: bool,
 }
 
-/// How many tasks are at each stage.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Load {
-    pub waiting: usize,
-    pub queued: usize,
-    pub running: usize,
-}
-
 impl Load {
     fn count_of(&mut self, stage: Stage) -> &mut usize {
         match stage {
@@ -152,7 +118,7 @@ pub struct Dispatcher {
     /// The reverse of [`Entry::holders`].
     held: BTreeMap<WorkerId, BTreeSet<TaskId>>,
     /// The tasks that lost a worker, which may yet turn out to be alive.
-    bereaved: BTreeSet<TaskId>,
+    with_lost_worker: BTreeSet<TaskId>,
     /// When a worker last found the queue empty.
     last_starved: Time,
     /// A moving mean of compute time by kind of task.
@@ -172,7 +138,7 @@ impl Dispatcher {
             offers: VecDeque::new(),
             finished_offers: VecDeque::new(),
             held: BTreeMap::new(),
-            bereaved: BTreeSet::new(),
+            with_lost_worker: BTreeSet::new(),
             last_starved: Time::ZERO,
             typical: BTreeMap::new(),
             actions: Vec::new(),
@@ -291,7 +257,7 @@ impl Dispatcher {
 
     fn remove(&mut self, id: TaskId) -> Option<Entry> {
         self.release_all(id);
-        self.bereaved.remove(&id);
+        self.with_lost_worker.remove(&id);
         let entry = self.tasks.remove(&id)?;
         *self.load.count_of(entry.stage) -= 1;
         self.speculating -= usize::from(entry.speculative);

@@ -29,7 +29,7 @@ impl Dispatcher {
             self.last_starved = now;
         }
         // It was only frozen or cut off, so no task killed it.
-        for id in &self.bereaved {
+        for id in &self.with_lost_worker {
             if let Some(entry) = self.tasks.get_mut(id) {
                 entry.setbacks.retain(|setback| !matches!(setback, Setback::Lost(lost) if lost == worker));
             }
@@ -126,7 +126,7 @@ impl Dispatcher {
             self.release(id, &worker);
             self.suffer(id, Setback::Lost(worker));
             let Some(entry) = self.tasks.get(&id) else { continue };
-            self.bereaved.insert(id);
+            self.with_lost_worker.insert(id);
             // The server redelivers it about now; if it does not, the task will go unanswered.
             if entry.holders.is_empty() {
                 self.set_stage(id, Stage::Queued { since: now });

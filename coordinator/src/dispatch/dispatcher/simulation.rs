@@ -233,13 +233,13 @@ impl World {
 
     /// Between batches only offers are left, and every count and index agrees with them.
     fn check_books(&self) {
-        let Dispatcher { tasks, load, speculating, held, bereaved, .. } = &self.dispatcher;
+        let Dispatcher { tasks, load, speculating, held, with_lost_worker, .. } = &self.dispatcher;
         let mut counted = Load::default();
         tasks.values().for_each(|entry| *counted.count_of(entry.stage) += 1);
         assert_eq!((counted, tasks.len()), (*load, *speculating));
         let holdings = tasks.values().map(|entry| entry.holders.len()).sum::<usize>();
         assert_eq!(held.values().map(BTreeSet::len).sum::<usize>(), holdings);
-        assert!(bereaved.is_empty());
+        assert!(with_lost_worker.is_empty());
     }
 
     fn some_labels(&mut self) -> Vec<u64> {

@@ -7,7 +7,7 @@
 use super::normals::Shocks;
 use super::simd::vectorised;
 use super::{TILE, Tile};
-use crate::parameters::Variance;
+use crate::parameters::{Variance, mean_decay};
 
 /// The constants of a step of one length.
 #[derive(Clone, Copy, Debug)]
@@ -22,11 +22,6 @@ pub struct VarianceStep {
     root_q: f32,
     rho: f32,
     rho_complement: f32,
-}
-
-/// `(1 - e^(-x)) / x`, the mean of a unit that decays by `e^(-x)`.
-pub fn mean_decay(x: f64) -> f64 {
-    if x < 1e-12 { 1.0 } else { -libm::expm1(-x) / x }
 }
 
 impl VarianceStep {

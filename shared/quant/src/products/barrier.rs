@@ -60,7 +60,7 @@ impl Payoff for Barrier {
         not_negative("strike", self.strike)?;
         positive("barrier", self.barrier)?;
         match self.start {
-            Some(start) if start > today.market.valuation_date => {
+            Some(start) if start > today.date => {
                 refuse("start", format!("{start} is after the valuation date; watching cannot start later"))
             }
             Some(start)

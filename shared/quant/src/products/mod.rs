@@ -124,7 +124,8 @@ impl Trade {
     }
 
     fn today<'a>(&self, market: &'a Market) -> Today<'a> {
-        Today { market, level: market.index_level / self.initial_level }
+        let level = market.index().level / self.initial_level;
+        Today { date: market.valuation_date, calendar: &market.calendar, level }
     }
 
     /// The observation dates, moved to business days; past ones included.

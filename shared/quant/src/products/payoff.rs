@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 
 use super::{LANES, Lanes, Status, TermError};
-use crate::market::Market;
+use crate::calendar::Calendar;
 
 pub(crate) trait Payoff {
     /// The observation dates as written, in order. [`Fixings`] and [`Ledger`] count them from 0.
@@ -56,27 +56,27 @@ pub(crate) trait Payoff {
     fn pay(&self, fixings: &Fixings, ledger: &mut Ledger);
 }
 
-/// What terms are checked against.
+/// All that terms know of their underlying before a path is drawn.
 pub(crate) struct Today<'a> {
-    pub market: &'a Market,
-    /// Today's index level over the initial fixing.
+    pub date: Date,
+    pub calendar: &'a Calendar,
+    /// Today's level over the initial fixing.
     pub level: f64,
 }
 
 impl Today<'_> {
     pub fn is_past(&self, date: Date) -> bool {
-        self.market.calendar.following(date) < self.market.valuation_date
+        self.calendar.following(date) < self.date
     }
 
     /// Whether `date` is observed today, at a level of `trigger` or more.
     pub fn reaches(&self, date: Date, trigger: f64) -> bool {
-        self.market.calendar.following(date) == self.market.valuation_date
-            && Direction::Up.is_beyond(self.level, trigger)
+        self.calendar.following(date) == self.date && Direction::Up.is_beyond(self.level, trigger)
     }
 
     /// Requires `dates` to increase, also after each has moved to a business day.
     pub fn check_order(&self, key: &'static str, dates: &[Date]) -> Result<(), TermError> {
-        let moved = |date| self.market.calendar.following(date);
+        let moved = |date| self.calendar.following(date);
         match dates.windows(2).find(|pair| moved(pair[0]) >= moved(pair[1])) {
             Some(pair) => refuse(key, format!("{} must be a later business day than {}", pair[1], pair[0])),
             None => Ok(()),

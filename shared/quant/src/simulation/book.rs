@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::index::{Index, Scenario};
 use super::smoothing::{LEAST_BIAS, Smoothing};
-use super::{Schedule, Simulation, SimulationError};
+use super::{Simulation, SimulationError};
 use crate::estimate::Estimate;
 use crate::kernel::simd::vectorised;
 use crate::kernel::{TILE, Tile, maths};
@@ -75,16 +75,6 @@ struct Record {
     observations: Vec<Observation>,
 }
 
-/// The close of each of a trade's dates: today's for one that is past, and for all once it has ended.
-pub(super) fn closes(
-    schedule: &Schedule,
-    market: &Market,
-    trade: &Trade,
-) -> Result<Vec<usize>, SimulationError> {
-    let has_ended = trade.status(market) == Status::Ended;
-    trade.dates(market).into_iter().map(|date| if has_ended { Ok(0) } else { schedule.close(date) }).collect()
-}
-
 impl Simulation<'_> {
     /// Prices trades that [`Trade::check`] has passed. One that ends after the schedule is an error.
     pub fn book(
@@ -93,8 +83,10 @@ impl Simulation<'_> {
         trades: &[Trade],
         deltas: bool,
     ) -> Result<BookMeans, SimulationError> {
-        let closes =
-            trades.iter().map(|trade| closes(self.schedule, market, trade)).collect::<Result<Vec<_>, _>>()?;
+        let closes = trades
+            .iter()
+            .map(|trade| self.schedule.closes_of(trade, market))
+            .collect::<Result<Vec<_>, _>>()?;
         let mut observed = [&[0], &closes.concat()[..]].concat();
         observed.sort_unstable();
         observed.dedup();

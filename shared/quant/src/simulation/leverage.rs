@@ -12,10 +12,11 @@ use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::Simd;
 use crate::kernel::spot::{self, HalfReversion, Scratch};
 use crate::kernel::table::{self, Axis, CELLS, NODES, Profile, Stencil, Table};
-use crate::kernel::variance::{self, VarianceMove, VarianceStep, mean_decay};
+use crate::kernel::variance::{self, VarianceMove, VarianceStep};
 use crate::kernel::{TILE, Tile};
 use crate::local_vol::LocalVol;
 use crate::parameters::Variance;
+use crate::parameters::mean_decay;
 
 /// The tables reach this many deviations either way; the leverage is flat beyond.
 const REACH: f64 = 5.0;

@@ -16,7 +16,8 @@ const BANDWIDTH: f64 = 0.15;
 /// Each step starts from the last one's estimate, so this many rounds keep up.
 const NEWTON_ROUNDS: usize = 2;
 /// Far outside the cloud the estimate means nothing, and is only kept finite.
-const LOG_RANGE: (f64, f64) = (-7.0, 5.0);
+const LOWEST_LOG: f64 = -7.0;
+const HIGHEST_LOG: f64 = 5.0;
 /// The density of the particles at their centre, per deviation.
 const CENTRAL_DENSITY: f64 = 0.4;
 
@@ -107,7 +108,7 @@ impl Bins {
             // The larger of the expected and the observed curvature, so that no round overshoots.
             let trust: Profile = std::array::from_fn(|node| seen[node].max(weights[node]));
             let pull = std::array::from_fn(|node| trust[node] * logs[node] + seen[node] - weights[node]);
-            *logs = smooth(&places, &trust, &pull, stiffness).map(|log| log.clamp(LOG_RANGE.0, LOG_RANGE.1));
+            *logs = smooth(&places, &trust, &pull, stiffness).map(|log| log.clamp(LOWEST_LOG, HIGHEST_LOG));
             *ratio = logs.map(|log| f64::from(maths::exp(log as f32)));
         }
         let below =

@@ -7,9 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{FuturesVanilla, SimulationError};
 use crate::calendar::years_between;
+use crate::commodity::{Commodity, Future};
 use crate::contract::Contract;
 use crate::local_vol::{Smile, Target};
-use crate::market::{CurveGap, Future, Market};
+use crate::market::{CurveGap, Market};
+use crate::products::{Status, Trade};
 use crate::spreads::SpreadOption;
 
 /// How finely time is cut.
@@ -61,8 +63,8 @@ pub(super) struct Factor {
 }
 
 impl Factor {
-    fn new(market: &Market, future: &Future, bought: usize, awake: Range<usize>) -> Self {
-        let maturity = market.years_to(future.last_trade);
+    fn new(commodity: Commodity, future: &Future, bought: usize, awake: Range<usize>) -> Self {
+        let maturity = commodity.years_to(future.last_trade);
         Self { contract: Some(future.contract), price: future.price, maturity, bought, awake }
     }
 }
@@ -86,61 +88,59 @@ pub struct Schedule {
 impl Schedule {
     /// The micro model's schedule, up to the close of `horizon` and for at least one day.
     pub fn micro(market: &Market, horizon: Date, stepping: Stepping) -> Result<Self, CurveGap> {
-        let next_close = market.calendar.following(market.valuation_date.tomorrow().unwrap_or(horizon));
-        let horizon = market.calendar.following(horizon).max(next_close);
-        market.check_index_until(horizon)?;
-        let closes = market.closes_until(horizon);
-        let held: Vec<_> = closes[..closes.len() - 1]
-            .iter()
-            .map(|&day| market.roll.holdings(day, &market.calendar))
-            .collect();
+        let (index, commodity) = (market.index(), market.commodity());
+        let next_close = commodity.calendar.following(commodity.valuation_date.tomorrow().unwrap_or(horizon));
+        let horizon = commodity.calendar.following(horizon).max(next_close);
+        index.check_until(horizon)?;
+        let closes = commodity.closes_until(horizon);
+        let held: Vec<_> = closes[..closes.len() - 1].iter().map(|&day| index.holdings(day)).collect();
 
         let mut factors = Vec::new();
-        for future in &market.futures {
+        for future in commodity.futures {
             let holds =
                 |close: &usize| held[*close].iter().any(|holding| holding.contract == future.contract);
             if let (Some(first), Some(last)) = ((0..held.len()).find(holds), (0..held.len()).rfind(holds)) {
-                factors.push(Factor::new(market, future, first, first..last + 1));
+                factors.push(Factor::new(commodity, future, first, first..last + 1));
             }
         }
         let factor_of = |contract| factors.partition_point(|factor| factor.contract < Some(contract));
         let holdings =
             held.iter().map(|day| day.iter().map(|held| (factor_of(held.contract), held.share)).collect());
         let holdings = holdings.collect();
-        Ok(Self::new(market, closes, factors, holdings, stepping))
+        Ok(Self::new(commodity, closes, factors, holdings, stepping))
     }
 
     /// The schedule of the futures in `options`, which has no index. Every future takes every step
     /// until its last option expires: a stride of one leg alone would add its own error to the spread.
     /// `None` unless there is an option, and each expires after today on two futures with positive prices.
-    pub fn of_spreads(market: &Market, options: &[SpreadOption], stepping: Stepping) -> Option<Self> {
-        if options.iter().any(|it| it.expiry <= market.valuation_date || it.spread(market).is_none()) {
+    pub fn of_spreads(commodity: Commodity, options: &[SpreadOption], stepping: Stepping) -> Option<Self> {
+        if options.iter().any(|it| it.expiry <= commodity.valuation_date || it.spread(commodity).is_none()) {
             return None;
         }
-        let closes = market.closes_until(options.iter().map(|option| option.expiry).max()?);
+        let closes = commodity.closes_until(options.iter().map(|option| option.expiry).max()?);
         let factor = |future: &Future| {
             let legs = options.iter().filter(|option| [option.near, option.far].contains(&future.contract));
             let last_expiry = legs.map(|option| option.expiry).max()?;
             let last_close = closes.partition_point(|&close| close < last_expiry);
-            Some(Factor::new(market, future, closes.len(), 0..last_close))
+            Some(Factor::new(commodity, future, closes.len(), 0..last_close))
         };
-        let factors = market.futures.iter().filter_map(factor).collect();
+        let factors = commodity.futures.iter().filter_map(factor).collect();
         let holdings = vec![Vec::new(); closes.len() - 1];
-        (closes.len() > 1).then(|| Self::new(market, closes, factors, holdings, stepping))
+        (closes.len() > 1).then(|| Self::new(commodity, closes, factors, holdings, stepping))
     }
 
     /// The schedule on which `options` show how well a run on `run` reprices its futures' smiles. Each
     /// future waits and wakes as it does there, and then steps on until its last option expires. One
     /// that is not in a `run` never waits. `None` unless there is an option, and each expires after today.
     pub fn of_futures_options(
-        market: &Market,
+        commodity: Commodity,
         options: &[FuturesVanilla],
         run: Option<&Self>,
         stepping: Stepping,
     ) -> Option<Self> {
         let expiries = || options.iter().map(|option| option.vanilla.expiry);
-        expiries().min().filter(|&first| first > market.valuation_date)?;
-        let closes = market.closes_until(market.calendar.following(expiries().max()?));
+        expiries().min().filter(|&first| first > commodity.valuation_date)?;
+        let closes = commodity.closes_until(commodity.calendar.following(expiries().max()?));
         let factor = |future: &Future| {
             let own = options.iter().filter(|option| option.contract == future.contract);
             let own = own.map(|option| closes.partition_point(|&close| close < option.vanilla.expiry));
@@ -148,9 +148,9 @@ impl Schedule {
             let held = run
                 .and_then(|run| run.factors.iter().find(|factor| factor.contract == Some(future.contract)));
             let waking = held.map_or(0, |factor| factor.awake.start.min(first - 1));
-            Some(Factor::new(market, future, closes.len(), waking..last))
+            Some(Factor::new(commodity, future, closes.len(), waking..last))
         };
-        let mut factors: Vec<Factor> = market.futures.iter().filter_map(factor).collect();
+        let mut factors: Vec<Factor> = commodity.futures.iter().filter_map(factor).collect();
         // Some future must take every step, for the waiting ones to follow.
         let mut covered = 0;
         for factor in &mut factors {
@@ -158,11 +158,11 @@ impl Schedule {
             covered = covered.max(factor.awake.end);
         }
         let holdings = vec![Vec::new(); closes.len() - 1];
-        (covered == holdings.len()).then(|| Self::new(market, closes, factors, holdings, stepping))
+        (covered == holdings.len()).then(|| Self::new(commodity, closes, factors, holdings, stepping))
     }
 
     fn new(
-        market: &Market,
+        commodity: Commodity,
         closes: Vec<Date>,
         mut factors: Vec<Factor>,
         holdings: Vec<Vec<(usize, f64)>>,
@@ -177,7 +177,7 @@ impl Schedule {
             factors[i - 1].awake.start = factors[i - 1].awake.start.min(factors[i].awake.start);
         }
         let schedule = Self {
-            times: closes.iter().map(|&close| market.years_to(close)).collect(),
+            times: closes.iter().map(|&close| commodity.years_to(close)).collect(),
             steps_before: (0..closes.len()).collect(),
             waiting_stride: stepping.waiting_stride.max(1) as usize,
             strides: Vec::new(),
@@ -230,6 +230,12 @@ impl Schedule {
     pub(crate) fn close(&self, date: Date) -> Result<usize, SimulationError> {
         let close = self.closes.partition_point(|&close| close < date);
         if close < self.closes.len() { Ok(close) } else { Err(SimulationError::BeyondSchedule(date)) }
+    }
+
+    /// The close of each of a trade's dates: today's for one that is past, and for all once it has ended.
+    pub(super) fn closes_of(&self, trade: &Trade, market: &Market) -> Result<Vec<usize>, SimulationError> {
+        let has_ended = trade.status(market) == Status::Ended;
+        trade.dates(market).into_iter().map(|date| if has_ended { Ok(0) } else { self.close(date) }).collect()
     }
 
     pub(crate) fn years(&self, close: usize) -> f64 {

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Schedule, SimulationError, book};
+use super::{Schedule, SimulationError};
 use crate::local_vol::LocalVol;
 use crate::market::Market;
 use crate::products::Trade;
@@ -51,10 +51,8 @@ impl Smoothing {
         market: &Market,
         trades: &[Trade],
     ) -> Result<Self, SimulationError> {
-        let closes = trades
-            .iter()
-            .map(|trade| book::closes(schedule, market, trade))
-            .collect::<Result<Vec<_>, _>>()?;
+        let closes =
+            trades.iter().map(|trade| schedule.closes_of(trade, market)).collect::<Result<Vec<_>, _>>()?;
         let triggers = |(trade, closes): (&Trade, &Vec<usize>)| {
             let scale = trade.initial_level / market.index_level;
             let ahead = trade

@@ -33,7 +33,7 @@ fn vol_error(price: Estimate, moneyness: f64, years: f64, expected: f64) -> Esti
 }
 
 /// The mean error as it is, and the worst that two standard errors do not explain, in basis points.
-fn judge(errors: &[Estimate]) -> (f64, f64) {
+fn errors_beyond_noise(errors: &[Estimate]) -> (f64, f64) {
     let raw: Vec<f64> = errors.iter().map(|error| error.value).collect();
     let beyond_noise: Vec<f64> =
         errors.iter().map(|error| (error.value.abs() - 2.0 * error.stderr).max(0.0)).collect();
@@ -81,7 +81,7 @@ fn the_micro_model_reprices_the_futures_options_and_its_futures_and_index_are_ma
         assert_near(means[11], 1.0, 0.0);
         assert_near(means[12], 1.0, 0.0);
     }
-    let (mean, worst) = judge(&errors);
+    let (mean, worst) = errors_beyond_noise(&errors);
     assert!(mean < 2.5 && worst < 4.5);
 }
 
@@ -114,7 +114,7 @@ fn the_leverage_undoes_the_heston_variance_of_quantlibs_test() {
         black::price(side, 1.0, option.moneyness, market.years_to(option.expiry), 0.3) > 0.0002
     });
     let heston = Variance { v0: 0.09, kappa: 1.0, theta: 0.06, chi: 0.4, rho: -0.75 };
-    let (mean, worst) = judge(&flat_vol_errors(heston, &options, blocks(32, 32_768, 32_768)));
+    let (mean, worst) = errors_beyond_noise(&flat_vol_errors(heston, &options, blocks(32, 32_768, 32_768)));
     assert!(mean < 2.0 && worst < 2.0);
 }
 
@@ -135,7 +135,9 @@ fn the_leverage_holds_at_the_edges_of_the_parameters() {
     ];
     for variance in edges {
         println!("{variance:?}");
-        assert!(judge(&flat_vol_errors(variance, &options, blocks(16, 16_384, 16_384))).1 < 8.0);
+        assert!(
+            errors_beyond_noise(&flat_vol_errors(variance, &options, blocks(16, 16_384, 16_384))).1 < 8.0
+        );
     }
 }
 
@@ -154,7 +156,7 @@ fn a_variance_that_often_dies_is_undone_as_the_steps_shorten() {
         let error = |(option, price): (&Vanilla, _)| {
             vol_error(price, option.moneyness, market.years_to(ONE_YEAR), 0.3)
         };
-        judge(&options.iter().zip(prices).map(error).collect::<Vec<_>>()).1
+        errors_beyond_noise(&options.iter().zip(prices).map(error).collect::<Vec<_>>()).1
     };
     assert!(worst(1) < 40.0 && worst(4) < 3.0);
 }
@@ -178,14 +180,16 @@ fn each_future_of_a_branched_surface_reprices_its_own_smile() {
     };
     let options: Vec<FuturesVanilla> = quotes.iter().map(option).collect();
     let run = schedule(&market, horizon);
-    let schedule = Schedule::of_futures_options(&market, &options, Some(&run), Stepping::default()).unwrap();
+    let schedule =
+        Schedule::of_futures_options(market.commodity(), &options, Some(&run), Stepping::default()).unwrap();
     let model = (&schedule, PAPER, std::slice::from_ref(&fit.local_vol));
     let prices = estimates(model, blocks(16, 32_768, 16_384), |it| it.futures_vanillas(&options).unwrap());
     let error = |((option, quote), price): ((&FuturesVanilla, &&crate::market::FuturesOption), _)| {
         let crate::market::Quote::Vol(vol) = quote.quote else { unreachable!() };
         vol_error(price, option.vanilla.moneyness, market.years_to(quote.expiry), vol)
     };
-    let (mean, worst) = judge(&options.iter().zip(&quotes).zip(prices).map(error).collect::<Vec<_>>());
+    let (mean, worst) =
+        errors_beyond_noise(&options.iter().zip(&quotes).zip(prices).map(error).collect::<Vec<_>>());
     assert!(mean < 3.0 && worst < 3.0);
 }
 

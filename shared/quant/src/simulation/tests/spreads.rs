@@ -22,7 +22,7 @@ fn prices(
     options: &[SpreadOption],
 ) -> Vec<Estimate> {
     let (schedule, local_vols) =
-        (Schedule::of_spreads(market, options, Stepping::default()).unwrap(), [local_vol]);
+        (Schedule::of_spreads(market.commodity(), options, Stepping::default()).unwrap(), [local_vol]);
     let price = |block| {
         Simulation::of_curve(&schedule, curve, &local_vols, block, Simd::detect())
             .unwrap()

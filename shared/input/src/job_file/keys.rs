@@ -1,0 +1,159 @@
+//! Takes typed values off one table of the job file. A key that nothing asked for is an error.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use clap::ValueEnum;
+use contango_quant::Date;
+use contango_study::job::Fault;
+use toml::{Table, Value};
+
+use super::document::Document;
+use crate::limits;
+use crate::problems::{quoted, suggestion};
+use crate::table::date::Readings;
+use crate::table::source::names;
+
+/// Every getter gives `None` for a key that is absent, or wrong and reported.
+pub struct Keys<'a> {
+    document: &'a Document<'a>,
+    /// The dotted path, with its last dot.
+    path: String,
+    /// What stands for the path in messages.
+    label: String,
+    table: Table,
+    known: Vec<&'static str>,
+}
+
+impl<'a> Keys<'a> {
+    pub fn new(document: &'a Document<'a>, table: Table) -> Self {
+        Self { document, path: String::new(), label: String::new(), table, known: Vec::new() }
+    }
+
+    /// The keys of a table that was taken from `key`.
+    pub fn inner(&self, key: &str, table: Table) -> Self {
+        let (path, label) = (format!("{}{key}.", self.path), format!("{}{key}.", self.label));
+        Self { document: self.document, path, label, table, known: Vec::new() }
+    }
+
+    pub fn call(&mut self, label: String) {
+        self.label = label;
+    }
+
+    pub fn dotted(&self, key: &str) -> String {
+        format!("{}{key}", self.path)
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.table.contains_key(key)
+    }
+
+    pub fn complain(&self, key: &str, cause: impl Display) {
+        self.document.complain(&self.dotted(key), format_args!("{}{key}: {cause}", self.label));
+    }
+
+    /// Reports what the study's own checks have found in this table.
+    pub fn report(&self, faults: Vec<Fault>) {
+        faults.into_iter().for_each(|fault| self.complain(&fault.key, fault.cause));
+    }
+
+    /// Reports each of `keys` that is absent.
+    pub fn require(&self, keys: &[&str]) {
+        keys.iter().filter(|key| !self.has(key)).for_each(|key| self.complain(key, "is missing"));
+    }
+
+    pub fn take(&mut self, key: &'static str) -> Option<Value> {
+        self.known.push(key);
+        self.table.remove(key)
+    }
+
+    /// The value as `read` understands it; otherwise reports that it must be what is `expected`.
+    pub fn get<T>(
+        &mut self,
+        key: &'static str,
+        expected: impl Display,
+        read: impl FnOnce(&Value) -> Option<T>,
+    ) -> Option<T> {
+        let value = self.take(key)?;
+        let read = read(&value);
+        if read.is_none() {
+            self.complain(key, format_args!("must be {expected}, not {}", quoted(&value.to_string())));
+        }
+        read
+    }
+
+    /// The keys of a table; none if it is absent.
+    pub fn section(&mut self, key: &'static str) -> Self {
+        let table = self.get(key, "a table", |value| value.as_table().cloned());
+        self.inner(key, table.unwrap_or_default())
+    }
+
+    pub fn text(&mut self, key: &'static str) -> Option<String> {
+        self.get(key, "text in quotation marks", |value| value.as_str().map(String::from))
+    }
+
+    pub fn flag(&mut self, key: &'static str) -> bool {
+        self.get(key, "true or false", Value::as_bool).unwrap_or(false)
+    }
+
+    pub fn number(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<f64> {
+        let expected = format!("a number from {} to {}", range.start(), range.end());
+        self.get(key, expected, |value| as_number(value).filter(|number| range.contains(number)))
+    }
+
+    pub fn positive(&mut self, key: &'static str) -> Option<f64> {
+        self.get(key, "a positive number", |value| {
+            as_number(value).filter(|it| limits::POSITIVE.contains(it))
+        })
+    }
+
+    /// A whole number, which may be written as `1e6`.
+    pub fn count<T: TryFrom<u64>>(&mut self, key: &'static str, range: RangeInclusive<u64>) -> Option<T> {
+        self.get(
+            key,
+            format!("a whole number from {} to the limit of {}", range.start(), range.end()),
+            |value| {
+                let from_float =
+                    || value.as_float().filter(|it| it.fract() == 0.0 && it.abs() < 9e15).map(|it| it as i64);
+                let whole = u64::try_from(value.as_integer().or_else(from_float)?).ok()?;
+                T::try_from(whole).ok().filter(|_| range.contains(&whole))
+            },
+        )
+    }
+
+    pub fn date(&mut self, key: &'static str) -> Option<Date> {
+        self.get(key, "a date such as 2019-12-16", as_date)
+    }
+
+    pub fn choice<T: ValueEnum>(&mut self, key: &'static str) -> Option<T> {
+        let expected = format!("\"{}\"", names::<T>().join("\" or \""));
+        self.get(key, expected, |value| T::from_str(&value.as_str()?.trim().replace('_', "-"), true).ok())
+    }
+
+    /// Hands over the keys that were not taken, and the names of those that were asked for.
+    pub fn rest(&mut self) -> (Table, Vec<&'static str>) {
+        (std::mem::take(&mut self.table), self.known.clone())
+    }
+}
+
+impl Drop for Keys<'_> {
+    fn drop(&mut self) {
+        for key in self.table.keys() {
+            self.complain(key, format_args!("unknown key; {}", suggestion(key, &self.known)));
+        }
+    }
+}
+
+pub fn as_number(value: &Value) -> Option<f64> {
+    // Adding zero turns -0 into 0.
+    value.as_float().or(value.as_integer().map(|whole| whole as f64)).map(|number| number + 0.0)
+}
+
+/// A TOML date, or a quoted one that has only one meaning.
+pub fn as_date(value: &Value) -> Option<Date> {
+    match value {
+        Value::Datetime(stamp) => Readings::new(&stamp.date?.to_string()).certain(),
+        Value::String(text) => Readings::new(text.trim()).certain(),
+        _ => None,
+    }
+}

@@ -1,0 +1,128 @@
+//! Deltas, hedges and vegas, one future or expiry a row.
+
+use std::collections::BTreeSet;
+
+use contango_quant::Date;
+use contango_quant::estimate::Estimate;
+
+use super::{Model, trades};
+use crate::format;
+use crate::table::{Cell, Table};
+use contango_study::results::{Results, Valuation};
+
+/// With more trades than this, a ladder's table shows the book alone.
+const MAX_TRADES: usize = 6;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ladder {
+    Hedge,
+    Delta,
+    Vega(Model),
+}
+
+pub struct Rung {
+    /// What the rungs are ordered by.
+    date: Option<Date>,
+    pub label: String,
+    pub estimate: Estimate,
+}
+
+impl Rung {
+    fn key(&self) -> (Option<Date>, &str) {
+        (self.date, &self.label)
+    }
+}
+
+impl Ladder {
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Hedge => "Hedge",
+            Self::Delta => "Delta by future",
+            Self::Vega(model) => model.pick("Micro vega by future", "Macro vega by index expiry"),
+        }
+    }
+
+    fn note(self) -> &'static str {
+        match self {
+            Self::Hedge => "Lots to buy (to sell, if negative) to cancel the micro model's delta.",
+            Self::Delta => "∂V/∂F, per unit of notional; the book's includes notionals.",
+            Self::Vega(_) => "Per unit of vol and of notional; the book's includes notionals.",
+        }
+    }
+
+    pub fn model(self) -> Model {
+        if let Self::Vega(model) = self { model } else { Model::Micro }
+    }
+
+    pub fn rungs(self, results: &Results, valuation: &Valuation) -> Vec<Rung> {
+        if let Self::Vega(_) = self {
+            let rungs = valuation.vegas.iter().map(|vega| {
+                let label = vega.contract.clone().unwrap_or_else(|| vega.expiry.to_string());
+                Rung { date: Some(vega.expiry), label, estimate: vega.estimate }
+            });
+            return rungs.collect();
+        }
+        let rungs = valuation.deltas.iter().filter_map(|delta| {
+            let estimate = if self == Self::Hedge { delta.hedge_lots? } else { delta.estimate };
+            let date = results.futures.iter().find(|f| f.contract == delta.contract).map(|f| f.expiry);
+            Some(Rung { date, label: delta.contract.clone(), estimate })
+        });
+        rungs.collect()
+    }
+
+    /// One column for each trade and one for the book.
+    pub fn table(self, results: &Results) -> Option<Table> {
+        self.table_where(results, "", |_, _| true)
+    }
+
+    /// [`Self::table`] without the rows that nobody would trade on: nearly all of a delta sits in the
+    /// one or two futures that the index holds today.
+    pub fn essentials(self, results: &Results) -> Option<Table> {
+        match self {
+            Self::Hedge => self.table_where(results, "half a lot", |size, largest| size >= largest.min(0.5)),
+            Self::Delta => {
+                self.table_where(results, "1% of the largest", |size, largest| size >= 0.01 * largest)
+            }
+            Self::Vega(_) => self.table(results),
+        }
+    }
+
+    /// The rows in which some figure `matters`, given its size and the largest in its column.
+    fn table_where(self, results: &Results, threshold: &str, matters: fn(f64, f64) -> bool) -> Option<Table> {
+        let is_small = results.products.len() <= MAX_TRADES;
+        let trades = results.products.iter().filter(|_| is_small);
+        let trades = trades.map(|trade| (trade.name.as_str(), self.model().of_product(trade)));
+        let book = trades::book(results).map(|book| ("book", self.model().of_book(book)));
+        let columns: Vec<(&str, Vec<Rung>)> =
+            trades.chain(book).filter_map(|(name, of)| Some((name, self.rungs(results, of?)))).collect();
+
+        let (mut all, mut kept) = (BTreeSet::new(), BTreeSet::new());
+        for (_, rungs) in &columns {
+            let size = |rung: &Rung| rung.estimate.value.abs();
+            let largest = rungs.iter().map(size).fold(f64::MIN_POSITIVE, f64::max);
+            all.extend(rungs.iter().map(Rung::key));
+            kept.extend(rungs.iter().filter(|rung| matters(size(rung), largest)).map(Rung::key));
+        }
+        let keys: Vec<_> = kept.into_iter().collect();
+        let mut note = self.note().to_owned();
+        if all.len() > keys.len() {
+            note += &format!(
+                " Not shown: {} under {threshold}.",
+                format::count(all.len() - keys.len(), "future")
+            );
+        }
+        let heading = if self == Self::Vega(Model::Macro) { "expiry" } else { "future" };
+        let table = Table::new(self.title(), note).words(heading, &keys, |key| Some(Cell::text(key.1)));
+        let with_column = |table: Table, (name, rungs): &(&str, Vec<Rung>)| {
+            let decimals = match self {
+                Self::Hedge => 1,
+                Self::Delta => format::decimals(rungs.iter().map(|rung| rung.estimate.value), 4),
+                Self::Vega(_) => format::decimals(rungs.iter().map(|rung| rung.estimate.value), 4).min(4),
+            };
+            table.estimates(name, &keys, decimals, |&key| {
+                rungs.iter().find(|rung| rung.key() == key).map(|rung| rung.estimate)
+            })
+        };
+        columns.iter().fold(table, with_column).if_filled()
+    }
+}

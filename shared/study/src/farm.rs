@@ -1,0 +1,35 @@
+//! The one interface between the study and whatever computes its tasks.
+
+use contango_protocol::blob::Blob;
+use contango_protocol::task::{Outcome, Task};
+
+/// Why a batch will not finish. The journal keeps what did.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Halted(pub String);
+
+impl Halted {
+    #[doc(hidden)]
+    pub fn stopped() -> Self {
+        Self("the run was stopped".into())
+    }
+}
+
+/// Computes tasks, in this process or on a cluster. Calls block, and may come from several threads.
+///
+/// Its methods speak the workers' protocol, which changes between releases: use an
+/// [`InProcess`](crate::InProcess), and implement none of your own.
+pub trait Farm: Sync {
+    /// Makes a blob available to every later task that names it among its inputs.
+    #[doc(hidden)]
+    fn share(&self, blob: Blob) -> Result<(), Halted>;
+
+    /// The outcomes of `tasks`, in their order. `on_done` hears how many are finished so far.
+    #[doc(hidden)]
+    fn run(&self, tasks: Vec<Task>, on_done: &(dyn Fn(usize) + Sync)) -> Result<Vec<Outcome>, Halted>;
+
+    /// Offers tasks that a later `run` may ask for. They are started only on slots that would
+    /// otherwise idle, their failures count for nothing, and the next call replaces those not started.
+    #[doc(hidden)]
+    fn speculate(&self, tasks: Vec<Task>);
+}

@@ -1,0 +1,195 @@
+//! A job: what the study is asked to do. The fields are the job file's keys.
+
+mod checks;
+#[doc(hidden)]
+pub mod limits;
+mod market_checks;
+
+use contango_quant::history::CurveHistory;
+use contango_quant::market::Market;
+use contango_quant::parameters::{CurveDynamics, Dynamics, Variance};
+use contango_quant::products::Trade;
+use contango_quant::spreads::SpreadQuote;
+
+pub use self::checks::parameter_faults;
+pub use crate::error::Fault;
+use crate::warning::{Code, Warning};
+
+/// The parameters of each model, in the order in which they are shown.
+pub const MICRO_PARAMETERS: [&str; 8] = ["a", "beta", "zeta", "chi", "rho", "kappa", "theta", "v0"];
+pub const MACRO_PARAMETERS: [&str; 5] = ["kappa", "theta", "chi", "rho", "v0"];
+/// The one parameter that a job may leave out.
+pub const OPTIONAL_PARAMETER: &str = "zeta";
+
+/// A model's parameters by name, in the order in which they are shown.
+pub type ModelSpec = Vec<(&'static str, Parameter)>;
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Job {
+    /// Shown at the top of the summary and the report.
+    pub title: Option<String>,
+    /// Shown beside the results; the example says here that its quotes are synthetic.
+    pub note: Option<String>,
+    pub seed: u64,
+    pub market: Market,
+    pub spread_quotes: Vec<SpreadQuote>,
+    /// What `market.history` says of `a` and `beta`.
+    pub history: Option<CurveHistory>,
+    /// Units of the commodity in one futures lot.
+    pub lot_size: f64,
+    pub micro: ModelSpec,
+    pub macro_model: Option<ModelSpec>,
+    pub numerics: Numerics,
+    pub search: SearchSettings,
+    pub products: Vec<Product>,
+    pub risk: Risk,
+    /// What reading the input found worth saying.
+    pub warnings: Vec<Warning>,
+    /// The codes that `--strict` lets pass.
+    pub accepted_warnings: Vec<Code>,
+}
+
+impl Job {
+    /// A job that fits the smiles of `market`, and the free parameters of `micro`, with no book.
+    pub fn new(market: Market, micro: ModelSpec) -> Self {
+        Self {
+            title: None,
+            note: None,
+            seed: 1,
+            market,
+            spread_quotes: Vec::new(),
+            history: None,
+            lot_size: 1000.0,
+            micro,
+            macro_model: None,
+            numerics: Numerics::default(),
+            search: SearchSettings::default(),
+            products: Vec::new(),
+            risk: Risk::default(),
+            warnings: Vec::new(),
+            accepted_warnings: Vec::new(),
+        }
+    }
+}
+
+/// A micro model with every parameter fixed.
+pub fn fixed(CurveDynamics { dynamics, zeta, .. }: CurveDynamics) -> ModelSpec {
+    let Dynamics { a, beta, variance: Variance { kappa, theta, chi, rho, v0 } } = dynamics;
+    let required = [
+        ("a", a),
+        ("beta", beta),
+        ("chi", chi),
+        ("rho", rho),
+        ("kappa", kappa),
+        ("theta", theta),
+        ("v0", v0),
+    ];
+    let values = required.into_iter().chain(zeta.map(|zeta| (OPTIONAL_PARAMETER, zeta)));
+    values.map(|(name, value)| (name, Parameter::Fixed(value))).collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Parameter {
+    Fixed(f64),
+    /// `min <= start <= max` and `min < max`.
+    Free {
+        start: f64,
+        min: f64,
+        max: f64,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Product {
+    pub name: String,
+    /// In the futures' currency; negative for a trade that the desk has sold.
+    pub notional: Option<f64>,
+    pub trade: Trade,
+}
+
+impl Product {
+    pub fn new(name: impl Into<String>, trade: Trade) -> Self {
+        Self { name: name.into(), notional: None, trade }
+    }
+
+    pub fn with_notional(self, notional: impl Into<Option<f64>>) -> Self {
+        Self { notional: notional.into(), ..self }
+    }
+}
+
+/// The job's `[numerics]`. `None` leaves the choice to the study.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Numerics {
+    pub calibration_paths: Option<u64>,
+    pub pricing_paths: Option<u64>,
+    /// For vol shifts, deltas and vegas; `pricing_paths`, if that is given, by default.
+    pub risk_paths: Option<u64>,
+    /// For the reported premiums of spread options.
+    pub spread_paths: Option<u64>,
+    pub particles: Option<u32>,
+    pub steps_per_day: Option<u32>,
+    /// How many steps a future takes as one until the index holds it.
+    pub waiting_stride: Option<u32>,
+    /// Add paths until every price has at most this standard error. Excludes `pricing_paths`.
+    pub price_stderr: Option<f64>,
+    /// Add paths until every vega has at most this standard error. Excludes `pricing_paths`.
+    pub vega_stderr: Option<f64>,
+    /// The most that the self-check may multiply the steps of a path by.
+    pub max_refinement: Option<u32>,
+    /// Where adding paths stops.
+    pub max_pricing_paths: Option<u64>,
+}
+
+/// The job's `[search]`. `None` leaves the choice to the study.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SearchSettings {
+    pub method: SearchMethod,
+    pub global_evaluations: Option<usize>,
+    /// For all starts together.
+    pub local_evaluations: Option<usize>,
+    /// From how many of the global search's best points a local search starts.
+    pub starts: Option<usize>,
+    /// The error of an index vol, as a vol, that weighs as much as one of `spread_tolerance`.
+    pub vol_tolerance: Option<f64>,
+    /// In ticks.
+    pub spread_tolerance: Option<f64>,
+    /// How many of the spread options' expiries are fitted to.
+    pub spread_expiries: Option<usize>,
+}
+
+/// How the global search's best points are refined.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum SearchMethod {
+    /// Subplex on a local model of the errors, checked by evaluations.
+    #[default]
+    TrustRegion,
+    /// Subplex on the loss itself, as in the paper.
+    Direct,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Risk {
+    pub compare: bool,
+    pub delta: bool,
+    pub vega: bool,
+    pub vega_bump: VegaBump,
+}
+
+/// How a ladder moves one smile.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum VegaBump {
+    /// Up and down by 0.002, or less where the refit needs it.
+    #[default]
+    Central,
+    /// Up by 0.01, as in the paper.
+    Paper,
+}

@@ -1,0 +1,121 @@
+//! The bumped models of a vega ladder.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use contango_protocol::task::Shift;
+use contango_quant::Date;
+use contango_quant::contract::Contract;
+use contango_quant::local_vol::{Fit, LocalVol};
+
+use super::bumps::{Bucket, Bump, ONE_POINT};
+use super::macro_model::Macro;
+use super::model;
+use super::study::{Study, outcome};
+use crate::error::StudyError;
+use crate::job::VegaBump;
+use crate::progress::Span;
+
+/// Small enough for one month's smile to move alone without a calendar arbitrage.
+const CENTRAL_BUMP: f64 = 0.002;
+
+pub struct Rung {
+    pub bucket: Bucket,
+    pub bump: f64,
+    up: LocalVol,
+    /// Only a central bump has one.
+    down: Option<LocalVol>,
+}
+
+impl Rung {
+    pub fn models(&self) -> impl Iterator<Item = (Bump, &LocalVol)> {
+        let down = self.down.iter().map(|down| (Bump::VegaDown(self.bucket), down));
+        std::iter::once((Bump::VegaUp(self.bucket), &self.up)).chain(down)
+    }
+
+    /// ∂V/∂σ, from the `change` of price under each bump.
+    pub fn vega(&self, change: impl Fn(Bump) -> f64) -> f64 {
+        let up = change(Bump::VegaUp(self.bucket));
+        match self.down {
+            Some(_) => (up - change(Bump::VegaDown(self.bucket))) / (2.0 * self.bump),
+            None => up / self.bump,
+        }
+    }
+}
+
+/// One rung for each future that has fitted options.
+pub fn of_futures(study: &Study, fit: &Fit) -> Result<Vec<Rung>, StudyError> {
+    let chain = &study.plan.chain;
+    let mut last_expiries: BTreeMap<Contract, Date> = BTreeMap::new();
+    for (contracts, &expiry) in chain.contracts().iter().zip(chain.expiries()).take(fit.smiles.len()) {
+        last_expiries.extend(contracts.iter().map(|&contract| (contract, expiry)));
+    }
+    let pattern = |(&moved, &expiry): (&Contract, &Date)| {
+        let weights = |contracts: &Vec<Contract>| match contracts.contains(&moved) {
+            true => contracts.iter().map(|&contract| f64::from(u8::from(contract == moved))).collect(),
+            false => Vec::new(),
+        };
+        (Bucket::Future(moved, expiry), chain.contracts().iter().map(weights).collect())
+    };
+    let patterns = last_expiries.iter().map(pattern).collect();
+    rungs_of(study, fit, patterns, Span::MICRO_LADDER)
+}
+
+/// One rung for each quoted expiry and for the horizon; without quotes, for each fitted expiry.
+/// A fitted expiry between two rungs moves with both, by its nearness, so that the ladder adds up.
+pub fn of_index(study: &Study, model: &Macro) -> Result<Vec<Rung>, StudyError> {
+    let (market, fit) = (&study.job.market, &model.model.fit);
+    let mut rungs: BTreeSet<Date> = market.index_options.iter().map(|option| option.expiry).collect();
+    rungs.extend(if rungs.is_empty() {
+        &model.expiries[..]
+    } else {
+        &model.expiries[model.expiries.len() - 1..]
+    });
+    let times: Vec<f64> = rungs.iter().map(|&expiry| market.years_to(expiry)).collect();
+    let pattern = |(i, &expiry): (usize, &Date)| {
+        let weight = |years: f64| {
+            let neighbour =
+                if years < times[i] { i.checked_sub(1).map(|j| times[j]) } else { times.get(i + 1).copied() };
+            neighbour.map_or(1.0, |neighbour| ((years - neighbour) / (times[i] - neighbour)).max(0.0))
+        };
+        (
+            Bucket::IndexExpiry(expiry),
+            fit.smiles.iter().map(|smile| vec![weight(smile.years); smile.targets.len()]).collect(),
+        )
+    };
+    rungs_of(study, fit, rungs.iter().enumerate().map(pattern).collect(), Span::MACRO_LADDER)
+}
+
+fn rungs_of(
+    study: &Study,
+    fit: &Fit,
+    patterns: Vec<(Bucket, Shift)>,
+    span: Span,
+) -> Result<Vec<Rung>, StudyError> {
+    let (buckets, mut shifts): (Vec<Bucket>, Vec<Shift>) = patterns.into_iter().unzip();
+    let rung = |bucket, bump, relative_miss, up, down| {
+        let name = match bucket {
+            Bucket::Future(contract, _) => study.job.market.code(contract),
+            Bucket::IndexExpiry(expiry) => format!("the index expiry {expiry}"),
+        };
+        model::warn_if_inexact(study, &format!("the vega bump of {name}"), relative_miss);
+        Rung { bucket, bump, up, down }
+    };
+    Ok(match study.job.risk.vega_bump {
+        VegaBump::Central => {
+            let tasks = model::bump_tasks(study, fit, &shifts, Some(CENTRAL_BUMP))?;
+            let refits = buckets.into_iter().zip(study.gather(tasks, span, outcome!(CentralBump))?);
+            refits
+                .map(|(bucket, it)| {
+                    rung(bucket, it.size, it.relative_miss(), it.up.local_vol, Some(it.down.local_vol))
+                })
+                .collect()
+        }
+        VegaBump::Paper => {
+            shifts.iter_mut().flatten().flatten().for_each(|weight| *weight *= ONE_POINT);
+            let refits = buckets.into_iter().zip(model::refit(study, fit, &shifts, span)?);
+            refits
+                .map(|(bucket, it)| rung(bucket, ONE_POINT, it.miss / ONE_POINT, it.local_vol, None))
+                .collect()
+        }
+    })
+}

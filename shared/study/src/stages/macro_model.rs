@@ -1,0 +1,216 @@
+//! Fitting the macro model to the micro model's index vols.
+
+use contango_protocol::task::Shift;
+use contango_quant::Date;
+use contango_quant::heston;
+use contango_quant::local_vol::{Fit, LocalVol, Smile, Strike, Target};
+use contango_quant::simulation::Vanilla;
+
+use super::index_vols::{self, IndexVols};
+use super::micro_model::Micro;
+use super::model::{self, Model};
+use super::self_check::{self, Subject};
+use super::study::Study;
+use super::{calibration, probes};
+use crate::error::StudyError;
+use crate::plan::budget::Budget;
+use crate::plan::resolution::Resolution;
+use crate::plan::sampling::JACKKNIFE_GROUPS;
+use crate::plan::searched_quotes::Tolerances;
+use crate::plan::space;
+use crate::progress::{BestFit, Progress, Span};
+use crate::results::{ModelFit, Parameters, Surfaces};
+use crate::search::{self, Errors, Loss, Objective, Precision, Stage};
+
+/// A price under this many of its standard errors implies no vol worth fitting.
+const FEWEST_STANDARD_ERRORS: f64 = 4.0;
+/// Errors at neighbouring strikes are mostly the same error, so the smile's shape deserves a tighter fit.
+const TOLERANCE_PER_STANDARD_ERROR: f64 = 0.25;
+
+pub struct Macro {
+    pub report: ModelFit,
+    pub surfaces: Surfaces,
+    pub model: Model,
+    /// The expiry of each fitted smile.
+    pub expiries: Vec<Date>,
+    pub refits: Refits,
+}
+
+/// The macro model's local vol, refitted to other micro vols.
+pub struct Refits {
+    /// To those of the shifted micro model, where the job compares the models.
+    pub shifted: Option<LocalVol>,
+    /// For each jackknife group, to the vols plus that group's error in them.
+    pub vol_noise: Vec<LocalVol>,
+    /// The same for the errors in the vols' shifts; empty without `shifted`.
+    pub shift_noise: Vec<LocalVol>,
+}
+
+/// The micro model's vol of one option of [`IndexVols`].
+#[derive(Clone, Copy)]
+struct Point {
+    option: usize,
+    expiry: Date,
+    years: f64,
+    target: Target,
+    stderr: f64,
+}
+
+/// The options whose vols the paths resolve.
+fn resolved(vols: &IndexVols) -> Vec<Point> {
+    let point = |option: usize| {
+        let (Vanilla { expiry, moneyness }, years, vol) =
+            (vols.options[option], vols.years[option], vols.vol(option)?);
+        let strike = Strike { moneyness, tail: 0.0 };
+        let error = vol.stderr * contango_quant::black::vega(1.0, moneyness, years, vol.value);
+        let target = Target {
+            strike,
+            vol: vol.value,
+            tolerance: (TOLERANCE_PER_STANDARD_ERROR * vol.stderr).max(Target::EXACT),
+        };
+        (strike.time_value(years, vol.value) > FEWEST_STANDARD_ERRORS * error).then_some(Point {
+            option,
+            expiry,
+            years,
+            target,
+            stderr: vol.stderr,
+        })
+    };
+    (0..vols.options.len()).filter_map(point).collect()
+}
+
+pub fn fit(study: &Study, micro: &Micro) -> Result<Option<Macro>, StudyError> {
+    let (job, plan, span) = (study.job, study.plan, Span::MACRO_SETUP);
+    let (Some(space), Some(micro_model)) = (&plan.macro_model, &micro.model) else { return Ok(None) };
+    let grid = resolved(&micro.grid_vols);
+    let by_expiry: Vec<&[Point]> = grid.chunk_by(|left, right| left.expiry == right.expiry).collect();
+
+    // Heston is fitted where the market quotes, or else to the body of the grid.
+    let mut points = resolved(&micro.quoted_vols);
+    if points.is_empty() {
+        let in_body = |point: &&Point| {
+            libm::log(point.target.strike.moneyness).abs() < 2.0 * point.target.vol * point.years.sqrt()
+        };
+        points = grid.iter().filter(in_body).copied().collect();
+    }
+    let mut objective =
+        HestonObjective { points, tolerance: Tolerances::new(job).vol, progress: study.progress };
+    let found = search::search(&mut objective, space, Budget::macro_model(job, space), job.seed)?;
+    calibration::warn_if_cut_short(study, "macro", found.cut_short);
+
+    let smile = |points: &&[Point]| Smile {
+        years: points[0].years,
+        simulated: true,
+        targets: points.iter().map(|point| point.target).collect(),
+    };
+    let smiles: Vec<Smile> = by_expiry.iter().map(smile).collect();
+    let (fit, dynamics) =
+        (model::fit_index_smiles(study, &smiles, span)?, space::dynamics(&found.fit.parameters));
+    // The micro model's steps let the two share their random numbers.
+    let first = Resolution { particle_factor: 1, ..micro.resolution.clone() };
+    let (resolution, self_check) = self_check::refine(
+        study,
+        &Subject { fit: &fit, dynamics, probes: probes::on_index(study, &fit), span },
+        first,
+    )?;
+    self_check::report(study, "macro", self_check.as_ref());
+    let schedule = plan.index_schedule(&resolution)?.as_ref().unwrap_or(&micro_model.schedule).index_alone();
+    let model = Model::new(job, fit, dynamics, schedule, &resolution);
+    let surfaces = model::surfaces(study, &model, span)?;
+
+    let refits = refits(study, micro, &model.fit, &by_expiry)?;
+
+    let (quoted, blocks) = (index_vols::quoted_options(job), plan.sampling.macro_vols);
+    let [own_vols] = index_vols::price(study, &model, None, [quoted], blocks, Span::MACRO_INDEX_VOLS)?;
+    let index_fit = own_vols.rows(micro.report.index_fit.iter().map(|row| row.model_vol));
+    let report = ModelFit { index_fit, self_check, ..found.fit };
+    if let Some(fit) = index_vols::summarise_fit(study, "macro", "the micro model's index vols", &report) {
+        study.progress.set_macro(fit);
+    }
+    let expiries = by_expiry.iter().map(|points| points[0].expiry).collect();
+    Ok(Some(Macro { report, surfaces, model, expiries, refits }))
+}
+
+/// `smiles` are the points that `fit` was fitted to.
+fn refits(study: &Study, micro: &Micro, fit: &Fit, smiles: &[&[Point]]) -> Result<Refits, StudyError> {
+    let shift_by = |change: &dyn Fn(usize) -> Option<f64>| -> Shift {
+        let changes =
+            |points: &&[Point]| points.iter().map(|point| change(point.option).unwrap_or(0.0)).collect();
+        smiles.iter().map(changes).collect()
+    };
+    let refit = |shifts: &[Shift]| -> Result<Vec<LocalVol>, StudyError> {
+        Ok(model::refit(study, fit, shifts, Span::MACRO_REFITS)?
+            .into_iter()
+            .map(|bumped| bumped.local_vol)
+            .collect())
+    };
+    // Leaving a group out moves a figure by a small part of that group's own error. It is scaled
+    // back up here, not after pricing, where the noise of the paths would grow with it.
+    let noise = |figure: &dyn Fn(usize, Option<usize>) -> Option<f64>| {
+        let error = |option, group| {
+            Some((figure(option, None)? - figure(option, Some(group))?) * (JACKKNIFE_GROUPS - 1) as f64)
+        };
+        refit(
+            &(0..JACKKNIFE_GROUPS).map(|group| shift_by(&|option| error(option, group))).collect::<Vec<_>>(),
+        )
+    };
+    let mut refits = Refits { shifted: None, vol_noise: Vec::new(), shift_noise: Vec::new() };
+    if !study.job.products.is_empty() {
+        refits.vol_noise = noise(&|option, group| micro.grid_vols.vol_without(option, group))?;
+    }
+    if let (Some(model), Some(shifted)) = (&micro.model, &micro.shifted) {
+        // The quoted options come along, since their expiries set where the Sobol points fall.
+        let lists = [&micro.quoted_vols, &micro.grid_vols].map(|vols| vols.options.clone());
+        let blocks = study.plan.sampling.vol_shifts;
+        let [_, grid] =
+            index_vols::price(study, model, Some(shifted), lists, blocks, Span::SHIFTED_INDEX_VOLS)?;
+        refits.shift_noise = noise(&|option, group| grid.rise_without(option, group))?;
+        refits.shifted = refit(&[shift_by(&|option| grid.rise_without(option, None))])?.into_iter().next();
+    }
+    Ok(refits)
+}
+
+/// A pure Heston model against the micro model's vols. An evaluation takes under a millisecond,
+/// less than a trip to a worker, so the study's own thread does it.
+struct HestonObjective<'a> {
+    points: Vec<Point>,
+    tolerance: f64,
+    progress: &'a Progress,
+}
+
+impl Objective for HestonObjective<'_> {
+    fn loss(&self) -> Loss {
+        Loss::new(self.points.len(), self.tolerance)
+    }
+
+    /// Heston's vols are exact, and the noise is that of their targets.
+    fn anchor(&mut self, _: &Parameters) -> Result<f64, StudyError> {
+        Ok(self.points.iter().map(|point| point.stderr).sum::<f64>() / self.points.len().max(1) as f64)
+    }
+
+    fn evaluate(&mut self, _: Precision, candidates: &[Parameters]) -> Result<Vec<Errors>, StudyError> {
+        let errors = |candidate: &Parameters| {
+            let dynamics = space::dynamics(candidate).dynamics;
+            dynamics.check()?;
+            let mut errors = Vec::with_capacity(self.points.len());
+            for points in self.points.chunk_by(|left, right| left.expiry == right.expiry) {
+                let strikes: Vec<f64> = points.iter().map(|point| point.target.strike.moneyness).collect();
+                let calls = heston::calls(&dynamics.variance, points[0].years, &strikes);
+                for ((point, moneyness), call) in points.iter().zip(strikes).zip(calls) {
+                    let time_value = call - (1.0 - moneyness).max(0.0);
+                    let vol =
+                        Vanilla { expiry: point.expiry, moneyness }.implied_vol(point.years, time_value);
+                    errors.push(vol.unwrap_or(0.0) - point.target.vol);
+                }
+            }
+            Ok(errors)
+        };
+        Ok(candidates.iter().map(errors).collect())
+    }
+
+    fn report(&mut self, stage: Stage, spent: f64, best: Option<BestFit>) {
+        let span = if stage == Stage::Global { Span::MACRO_GLOBAL_SEARCH } else { Span::MACRO_LOCAL_SEARCH };
+        self.progress.advance(span.phase, span.at(spent));
+        best.into_iter().for_each(|best| self.progress.set_macro(best));
+    }
+}

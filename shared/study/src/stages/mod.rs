@@ -1,0 +1,17 @@
+//! The stages of a study. Each is a function of the [`Study`](study::Study) and of earlier stages.
+
+mod bumps;
+mod calibration;
+mod index_vols;
+mod ladder;
+mod macro_grid;
+pub mod macro_model;
+pub mod micro_model;
+mod model;
+pub mod pricing;
+mod probes;
+mod self_check;
+mod smiles;
+mod spreads;
+pub mod study;
+mod valuation;

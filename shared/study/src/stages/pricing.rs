@@ -1,0 +1,270 @@
+//! Pricing the book in blocks, in each model and under each bump, until there are enough of them.
+
+use std::ops::Range;
+
+use contango_protocol::blob::BlobId;
+use contango_protocol::task::{self, Task};
+use contango_quant::local_vol::LocalVol;
+use contango_quant::market::Market;
+use contango_quant::simulation::{BookMeans, Smoothing};
+
+use super::bumps::{self, Bump, ByTrade, RiskBlock};
+use super::ladder::{self, Rung};
+use super::macro_model::Macro;
+use super::model::{self, Model, Shared};
+use super::study::{Study, outcome};
+use super::valuation::{self, Samples};
+use crate::error::StudyError;
+use crate::farm::Halted;
+use crate::plan::sampling::{BUMP_COST, Rounds};
+use crate::progress::{Phase, Span};
+use crate::results::{Book, ProductResult, Valuation};
+use crate::warning::Code;
+
+/// A task takes as many bumped models as have this many steps together, which bounds its memory
+/// (2 kB a step) and its time. Each task repeats the base model, so fewer would waste work.
+const MOST_MODEL_STEPS: usize = 16_384;
+/// A round aims at this many times the blocks that the errors so far call for.
+const ROUND_MARGIN: f64 = 1.1;
+/// It never multiplies the blocks by more than this.
+const MOST_GROWTH: f64 = 4.0;
+
+#[derive(Default)]
+pub struct Priced {
+    pub products: Vec<ProductResult>,
+    pub book: Option<Book>,
+    pub pricing_paths: Option<u64>,
+    pub risk_paths: Option<u64>,
+}
+
+/// What a block is simulated for. Prices and sensitivities have blocks of their own, because prices
+/// need more paths and sensitivities make each path dear.
+#[derive(Clone, Copy)]
+enum Figures {
+    Prices,
+    Risk,
+}
+
+/// Some of a model's bumps, which one task prices together.
+struct BumpGroup {
+    shared: Shared,
+    bumps: Vec<Bump>,
+}
+
+/// One model's share of the pricing: its tasks for a block, and what they have given.
+struct Pricer {
+    base: Shared,
+    groups: Vec<BumpGroup>,
+    /// For the progress bar: a path's steps.
+    future_steps: u64,
+    samples: Samples,
+}
+
+/// What one task's outcome is part of.
+struct Part {
+    pricer: usize,
+    /// `None` for prices.
+    group: Option<usize>,
+}
+
+/// The blocks of one kind that the next round adds to those before them.
+struct BlockCount {
+    figures: Figures,
+    rounds: Rounds,
+    blocks: Range<u32>,
+    /// The blocks and the worst standard error after the round before.
+    previous: Option<(u32, f64)>,
+}
+
+/// `shifted` is the micro model's local vol under the vol shift, where the job compares the models.
+pub fn price(
+    study: &Study,
+    micro: Option<&Model>,
+    shifted: Option<&LocalVol>,
+    macro_model: Option<&Macro>,
+) -> Result<Priced, StudyError> {
+    let (job, sampling) = (study.job, &study.plan.sampling);
+    let Some(micro) = micro.filter(|_| !job.products.is_empty()) else { return Ok(Priced::default()) };
+    let book = task::Book {
+        market: Market { futures_options: Vec::new(), index_options: Vec::new(), ..job.market.clone() },
+        trades: job.products.iter().map(|product| product.trade.clone()).collect(),
+    };
+    let book_id = study.share(&book)?;
+
+    let rungs = if job.risk.vega { ladder::of_futures(study, &micro.fit)? } else { Vec::new() };
+    let mut pricers = vec![Pricer::new(study, &book, micro, shifted, rungs)?];
+    if let Some(fitted @ Macro { model, refits, .. }) = macro_model {
+        let rungs = if job.risk.vega { ladder::of_index(study, fitted)? } else { Vec::new() };
+        let mut pricer = Pricer::new(study, &book, model, refits.shifted.as_ref(), rungs)?;
+        pricer.samples.vol_noise = price_changes(study, book_id, model, &refits.vol_noise)?;
+        pricer.samples.shift_noise = price_changes(study, book_id, model, &refits.shift_noise)?;
+        pricers.push(pricer);
+    }
+
+    let has_risk = job.risk.compare || job.risk.delta || job.risk.vega;
+    let count = |figures, rounds: Rounds, needed: bool| BlockCount {
+        figures,
+        rounds,
+        previous: None,
+        blocks: 0..if needed { rounds.first.count } else { 0 },
+    };
+    // The long tasks come first, so that a batch ends evenly.
+    let mut counts =
+        [count(Figures::Risk, sampling.risk, has_risk), count(Figures::Prices, sampling.pricing, true)];
+    loop {
+        price_round(study, &mut pricers, book_id, &counts)?;
+        let (micro, macro_model) = (&pricers[0].samples, pricers.get(1).map(|pricer| &pricer.samples));
+        let (products, book) = valuation::value_book(job, micro, macro_model);
+        let unmet: Vec<String> = counts.iter_mut().filter_map(|count| count.plan_round(&products)).collect();
+        if counts.iter().all(|count| count.blocks.is_empty()) {
+            unmet.into_iter().for_each(|text| study.warn(Code::FewPaths.warning(text)));
+            let [risk_paths, pricing_paths] =
+                counts.map(|count| Some(count.paths()).filter(|&paths| paths > 0));
+            return Ok(Priced { products, book: Some(book), pricing_paths, risk_paths });
+        }
+    }
+}
+
+/// How the book's prices change under each of `refits`, on one small block.
+fn price_changes(
+    study: &Study,
+    book: BlobId,
+    model: &Model,
+    refits: &[LocalVol],
+) -> Result<Vec<ByTrade>, StudyError> {
+    if refits.is_empty() {
+        return Ok(Vec::new());
+    }
+    let run = model::share(study, model, refits)?.on(study.plan.sampling.fit_error.get(0));
+    let means = study.gather(
+        vec![Task::Price { run, book, deltas: false }],
+        Span::MACRO_FIT_NOISE,
+        outcome!(Price),
+    )?;
+    Ok(means.into_iter().flat_map(|means| means.changes).collect())
+}
+
+impl Pricer {
+    fn new(
+        study: &Study,
+        book: &task::Book,
+        model: &Model,
+        shifted: Option<&LocalVol>,
+        rungs: Vec<Rung>,
+    ) -> Result<Self, StudyError> {
+        let vol_shift = shifted.map(|local_vol| (Bump::VolShift, local_vol));
+        let models: Vec<(Bump, &LocalVol)> =
+            vol_shift.into_iter().chain(rungs.iter().flat_map(Rung::models)).collect();
+        let tasks = models.len().div_ceil((MOST_MODEL_STEPS / model.schedule.steps()).max(2)).max(1);
+        let group = |i: usize| {
+            let share = &models[i * models.len() / tasks..(i + 1) * models.len() / tasks];
+            let (bumps, local_vols): (Vec<Bump>, Vec<&LocalVol>) = share.iter().copied().unzip();
+            Ok(BumpGroup { shared: model::share(study, model, local_vols)?, bumps })
+        };
+        let smoothing = Smoothing::new(&model.schedule, &model.fit.local_vol, &book.market, &book.trades);
+        let biases = smoothing.map_err(|error| StudyError::Unevaluable(error.to_string()))?.biases();
+        Ok(Self {
+            base: model::share(study, model, [])?,
+            groups: (0..tasks).map(group).collect::<Result<_, StudyError>>()?,
+            future_steps: model.schedule.future_steps(0),
+            samples: Samples::new(bumps::spots(&model.schedule), shifted.is_some(), rungs, biases),
+        })
+    }
+
+    /// Names a task's sensitivities. A block's first group begins it, and has its deltas.
+    fn add_risk(&mut self, group: usize, means: BookMeans, has_deltas: bool) -> Result<(), Halted> {
+        let Samples { spots, risk_blocks, .. } = &mut self.samples;
+        if group == 0 {
+            let assets = spots.iter().map(|spot| spot.asset).filter(|_| has_deltas).collect();
+            let deltas = bumps::by_name(assets, means.deltas)?.collect();
+            risk_blocks.push(RiskBlock { deltas, ..RiskBlock::default() });
+        }
+        if let Some(block) = risk_blocks.last_mut() {
+            block.changes.extend(bumps::by_name(self.groups[group].bumps.clone(), means.changes)?);
+        }
+        Ok(())
+    }
+}
+
+/// Runs a round of both kinds and both models as one batch.
+fn price_round(
+    study: &Study,
+    pricers: &mut [Pricer],
+    book: BlobId,
+    counts: &[BlockCount],
+) -> Result<(), StudyError> {
+    let (mut tasks, mut parts, has_deltas) = (Vec::new(), Vec::new(), study.job.risk.delta);
+    for BlockCount { figures, rounds, blocks, .. } in counts {
+        for (pricer, Pricer { base, groups, future_steps, .. }) in pricers.iter().enumerate() {
+            for block in blocks.clone().map(|number| rounds.first.get(number)) {
+                let mut add = |shared: Shared, group: Option<usize>, bumps: usize| {
+                    let task =
+                        Task::Price { run: shared.on(block), book, deltas: has_deltas && group == Some(0) };
+                    let steps = (future_steps * u64::from(block.paths)) as f64;
+                    tasks.push((task, steps * (1.0 + BUMP_COST * bumps as f64)));
+                    parts.push(Part { pricer, group });
+                };
+                match figures {
+                    Figures::Prices => add(*base, None, 0),
+                    Figures::Risk => {
+                        groups.iter().enumerate().for_each(|(i, it)| add(it.shared, Some(i), it.bumps.len()))
+                    }
+                }
+            }
+        }
+    }
+    let done: u32 = counts.iter().map(|count| count.blocks.start).sum();
+    let planned: u32 = counts.iter().map(|count| count.blocks.end).sum();
+    let span = Span::new(Phase::Pricing, f64::from(done) / f64::from(planned), 1.0);
+    for (Part { pricer, group }, means) in
+        parts.into_iter().zip(study.gather_uneven(tasks, span, outcome!(Price))?)
+    {
+        match group {
+            None => pricers[pricer].samples.price_blocks.push(means),
+            Some(group) => pricers[pricer].add_risk(group, means, has_deltas)?,
+        }
+    }
+    Ok(())
+}
+
+impl BlockCount {
+    fn paths(&self) -> u64 {
+        u64::from(self.blocks.end) * self.rounds.first.paths_each()
+    }
+
+    /// Sets the blocks of the next round, which may be none. Returns the warning that is due if
+    /// the rounds end here.
+    fn plan_round(&mut self, products: &[ProductResult]) -> Option<String> {
+        let done = self.blocks.end;
+        self.blocks = done..done;
+        let asked = self.rounds.stderr?;
+        let (figure, error): (_, fn(&Valuation) -> f64) = match self.figures {
+            Figures::Prices => ("the price", |valuation| valuation.price.stderr),
+            Figures::Risk => ("a vega", |valuation| {
+                valuation.vegas.iter().map(|vega| vega.estimate.stderr).fold(0.0, f64::max)
+            }),
+        };
+        let errors = products.iter().map(|product| {
+            (error(&product.micro).max(product.macro_model.as_ref().map_or(0.0, error)), product)
+        });
+        let (worst, product) =
+            errors.max_by(|left, right| left.0.total_cmp(&right.0)).filter(|&(worst, _)| worst > asked)?;
+        // Three times the blocks should cut an error by 42%.
+        let stalled = self.previous.is_some_and(|(blocks, error)| done >= 3 * blocks && worst > 0.85 * error);
+        let cause = if stalled {
+            "more paths do not reduce it, as it is the smoothing's bias or the macro fit's noise"
+        } else {
+            "`numerics.max_pricing_paths` allows no more"
+        };
+        let (name, paths) = (&product.name, self.paths());
+        let warning = format!(
+            "{figure} of {name:?} has a standard error of {worst:.2e} after {paths} paths, not the {asked:e} asked for: {cause}"
+        );
+        if !stalled {
+            let growth = (ROUND_MARGIN * (worst / asked) * (worst / asked)).min(MOST_GROWTH);
+            self.blocks.end = ((f64::from(done) * growth).ceil() as u32).min(self.rounds.most_blocks);
+            self.previous = Some((done, worst)).filter(|_| !self.blocks.is_empty());
+        }
+        Some(warning)
+    }
+}
