@@ -10,6 +10,7 @@ import json
 import re
 import subprocess
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -160,9 +161,29 @@ def seeds() -> Iterator[Row]:
     yield "ten seeds: the same parameters from `--from` and another seed", "10", str(same), same == 10
 
 
+def python() -> Iterator[Row]:
+    """Needs `pip install .` as well."""
+    import contango as package
+
+    def seconds(work: Callable[[], object]) -> float:
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    warnings.simplefilter("ignore", package.ContangoWarning)
+    job, note = jobs.job(risk=None, macro=None, numerics={"pricing_paths": 1 << 20}), jobs.example()["products"][0]
+    model = package.run(job, threads=2).model
+    best = min(seconds(lambda: model.price(note, stderr=2e-4, threads=2)) for _ in range(5))
+    yield in_q("an autocallable on a kept model, to a standard error of 0.0002", best, 1 / 10)
+    # In turns, and the best of each, since the host drifts by more than the target allows.
+    pairs = [(seconds(lambda: package.run(job, threads=2)), contango("run", job).seconds) for _ in range(3)]
+    ours, commands = zip(*pairs)
+    yield at_most("a run from Python against the command", min(ours) / min(commands), 1.02, "times")
+
+
 def main() -> None:
     parts: dict[str, Callable[[], Iterator[Row]]] = {
-        part.__name__: part for part in (kernel, calibration, study, threads, paths, horizons, book, seeds)
+        part.__name__: part for part in (kernel, calibration, study, threads, paths, horizons, book, seeds, python)
     }
     parts["chain"] = lambda: chain(arguments.cme, arguments.history)
     parser = argparse.ArgumentParser(description=__doc__)

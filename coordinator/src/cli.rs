@@ -1,5 +1,8 @@
 //! The command line.
 
+use std::ffi::OsString;
+use std::io::Write;
+
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::{check, example, import, print, replay, run, status};
@@ -40,7 +43,7 @@ Examples:
 /// Calibrates, prices and hedges notes on rolling futures indices
 #[derive(Debug, Parser)]
 #[command(name = "contango", version, after_help = EXAMPLES)]
-pub struct Cli {
+struct Cli {
     #[command(subcommand)]
     command: Command,
 }
@@ -72,8 +75,16 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+/// Runs the command line `args`, the program's name first, and returns the exit code.
+pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
+    let Err(failure) = Cli::parse_from(args).execute() else { return 0 };
+    // With standard error closed, the exit code is all that is left to say it.
+    let _ = writeln!(std::io::stderr(), "error: {failure}");
+    failure.exit_code()
+}
+
 impl Cli {
-    pub fn execute(self) -> Result<(), Failure> {
+    fn execute(self) -> Result<(), Failure> {
         match self.command {
             Command::Demo(args) => example::demo(args),
             Command::Init(args) => example::init(args),

@@ -13,7 +13,7 @@ const RESULTS_NAME: &str = "results.json";
 /// Holds the folder's lock, which the system releases however the process ends.
 pub struct OutputFolder {
     path: PathBuf,
-    _lock: File,
+    lock: File,
 }
 
 impl OutputFolder {
@@ -28,7 +28,7 @@ impl OutputFolder {
         fs::create_dir_all(path).map_err(unusable)?;
         let lock = File::options().create(true).append(true).open(path.join(LOCK_NAME)).map_err(unusable)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),
+            Ok(()) => Ok(Self { path: path.to_owned(), lock }),
             Err(TryLockError::WouldBlock) => Err(Failure::Input(format!(
                 "another run is using {}: wait for it to end, or choose another folder",
                 path.display()
@@ -63,6 +63,13 @@ impl OutputFolder {
         // Not every file system can sync a folder.
         File::open(&self.path).and_then(|folder| folder.sync_all()).ok();
         Ok(())
+    }
+}
+
+impl Drop for OutputFolder {
+    /// Closing the file is not enough where the process has forked meanwhile.
+    fn drop(&mut self) {
+        self.lock.unlock().ok();
     }
 }
 

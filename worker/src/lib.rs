@@ -2,6 +2,8 @@
 #![doc(hidden)]
 
 pub mod cache;
+#[cfg(feature = "service")]
+pub mod cli;
 pub mod compute;
 #[cfg(feature = "service")]
 pub mod daemon;

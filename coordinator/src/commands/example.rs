@@ -56,8 +56,12 @@ impl Example {
     }
 }
 
+pub fn write_example(args: &InitArgs) -> Result<(), Failure> {
+    write_new(&args.folder, args.example.files())
+}
+
 pub fn init(args: InitArgs) -> Result<(), Failure> {
-    write_new(&args.folder, args.example.files())?;
+    write_example(&args)?;
     let (job, out) = (shell_word(&args.folder.join("job.toml")), shell_word(&args.folder.join("out")));
     let from = if args.example == Example::Nightly { " --from EARLIER_OUTPUT_FOLDER" } else { "" };
     print(&format!(

@@ -47,7 +47,19 @@ fn rate(text: &str) -> Result<f64, &'static str> {
     rate.ok_or("give a decimal from -0.5 to 0.5, such as 0.0175 for 1.75%")
 }
 
+/// What an import has written.
+pub struct Imported {
+    pub warnings: Vec<String>,
+    message: String,
+}
+
 pub fn execute(Import::Cme(args): Import) -> Result<(), Failure> {
+    let Imported { warnings, message } = write_job(args)?;
+    warn(&warnings);
+    print(&message)
+}
+
+pub fn write_job(args: CmeArgs) -> Result<Imported, Failure> {
     let CmeArgs { file, out, rate, calibrate, history, ambiguities } = args;
     let (report, mut notes) =
         cme::read(&file, if calibrate { Take::SmilesAndSpreads } else { Take::Smiles })?;
@@ -63,9 +75,10 @@ pub fn execute(Import::Cme(args): Import) -> Result<(), Failure> {
             "The report has no spread options on crude oil, so history alone gives the parameters.".into(),
         );
     }
+    let mut warnings = Vec::new();
     if let Some(path) = history {
-        let (table, warnings) = history_table(&ambiguities.source(&path), &report)?;
-        warn(&warnings);
+        let table;
+        (table, warnings) = history_table(&ambiguities.source(&path), &report)?;
         tables.push(("history", table));
     }
     let rate = match rate {
@@ -88,16 +101,17 @@ pub fn execute(Import::Cme(args): Import) -> Result<(), Failure> {
     let names: Vec<String> = keys.iter().map(|key| format!("{key}.csv")).collect();
     let files = names.iter().zip(&tables).map(|(name, (_, table))| (&name[..], &table[..]));
     write_new(&out, &files.chain([("job.toml", &job[..])]).collect::<Vec<_>>())?;
-    warn(&notes);
+    warnings.extend(notes);
     let (job, results) = (shell_word(&out.join("job.toml")), shell_word(&out.join("out")));
     let spreads =
         if calibrate { format!(", {} spread options", report.spreads.len()) } else { String::new() };
-    print(&format!(
+    let message = format!(
         "Wrote {job} with {} futures{spreads} and {} options of {}.\nNext:\n  contango check {job}\n  contango run {job} --out {results}\n",
         report.futures.len(),
         report.options.len(),
         report.date
-    ))
+    );
+    Ok(Imported { warnings, message })
 }
 
 fn futures_table(report: &Report) -> String {

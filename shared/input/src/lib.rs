@@ -26,3 +26,5 @@ pub mod text;
 pub use self::earlier::load_earlier;
 pub use self::error::{InputError, Problem};
 pub use self::job_file::load_job;
+#[doc(hidden)]
+pub use self::job_file::{JobKeys, JobSource, read_request};

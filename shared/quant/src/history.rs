@@ -155,7 +155,8 @@ fn median(values: &mut [f64]) -> f64 {
 #[cfg(test)]
 mod tests {
     use jiff::civil::date;
-    use rand::{Rng, SeedableRng};
+    use rand::SeedableRng;
+    use rand_distr::{Distribution, StandardNormal};
     use rand_xoshiro::Xoshiro256PlusPlus;
 
     use super::*;
@@ -166,8 +167,7 @@ mod tests {
     /// Fourteen months of the six nearest lognormal futures, in cents, with Samuelson's vols.
     fn simulated(a: f64, beta: f64, seed: u64) -> Settlements {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let mut uniform = || ((random.next_u64() >> 11) as f64 + 0.5) / (1_u64 << 53) as f64;
-        let mut normal = || (-2.0 * uniform().ln()).sqrt() * (std::f64::consts::TAU * uniform()).cos();
+        let mut normal = || -> f64 { StandardNormal.sample(&mut random) };
         let mut curve: Vec<(Contract, f64)> =
             (0..24).map(|i| (Contract::new(2019 + i / 12, (i % 12 + 1) as i8).unwrap(), 60.0)).collect();
         let (calendar, mut settlements) = (Calendar::Nymex, Settlements::new());

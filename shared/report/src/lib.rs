@@ -1,27 +1,36 @@
 //! Turns a study's findings into what users read: `results.json`, tables, a summary and a page.
 
-mod csv_tables;
+mod data_table;
 mod digest;
 mod format;
 mod html;
 mod summary;
 mod table;
+mod tables;
 #[cfg(test)]
 mod tests;
 
+pub use self::data_table::{DataTable, Value};
+#[doc(hidden)]
 pub use self::format::notice_line;
+pub use self::html::render as page;
 pub use self::summary::summary;
+pub use self::tables::tables;
 use contango_study::job::Job;
 use contango_study::results::{Findings, Results};
 
 /// The output folder's files as `(name, content)`: `results.json`, the CSV tables and `report.html`.
 pub fn files(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Vec<(&'static str, Vec<u8>)> {
-    let mut json = serde_json::to_vec_pretty(&findings.results).expect("every key of the results is text");
-    json.push(b'\n');
-    let mut files = vec![("results.json", json)];
-    files.extend(csv_tables::all(findings));
-    files.push(("report.html", html::render(&job.market, findings, earlier).into_bytes()));
+    let mut files = vec![("results.json", results_json(&findings.results).into_bytes())];
+    let filled = tables(findings).into_iter().filter(|table| !table.rows.is_empty());
+    files.extend(filled.map(|table| (table.file_name, table.to_csv())));
+    files.push(("report.html", page(&job.market, findings, earlier).into_bytes()));
     files
+}
+
+/// The text of `results.json`.
+pub fn results_json(results: &Results) -> String {
+    serde_json::to_string_pretty(results).expect("every key of the results is text") + "\n"
 }
 
 /// Every name that [`files`] can return, so that an earlier run's leftovers can be removed.

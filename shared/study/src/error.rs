@@ -7,6 +7,7 @@ use contango_quant::market::CurveGap;
 use contango_quant::products::TermError;
 
 use crate::farm::Halted;
+use crate::warning::Notice;
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -24,6 +25,9 @@ pub enum StudyError {
     EarlierRunLacks { parameter: String },
     #[error("the model cannot be evaluated: {0}")]
     Unevaluable(String),
+    /// From a call that has no other way to give warnings that can change its figure.
+    #[error("the price comes with warnings: {}", .0.iter().map(|it| &it.text[..]).collect::<Vec<_>>().join("; "))]
+    Warned(Vec<Notice>),
     #[error(transparent)]
     Halted(#[from] Halted),
 }

@@ -43,6 +43,14 @@ impl InProcess {
     pub fn stop(&self) {
         self.stopped.store(true, Ordering::Relaxed);
     }
+
+    pub(crate) fn check_running(&self) -> Result<(), Halted> {
+        if self.stopped.load(Ordering::Relaxed) { Err(Halted::stopped()) } else { Ok(()) }
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.engine.slots()
+    }
 }
 
 impl Farm for InProcess {
@@ -67,8 +75,8 @@ impl Farm for InProcess {
         }
         let mut done = 0;
         while done < outcomes.len() {
+            self.check_running()?;
             match events.recv_timeout(STOP_CHECK) {
-                _ if self.stopped.load(Ordering::Relaxed) => return Err(Halted::stopped()),
                 Ok((position, Event::Done(answer))) => {
                     (outcomes[position], done) = (Some(answer.outcome), done + 1);
                     on_done(done);

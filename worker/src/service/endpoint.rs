@@ -3,10 +3,12 @@
 use std::io;
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::sync::Arc;
+use std::thread::JoinHandle;
 
 use axum::Router;
 use axum::http::{StatusCode, header};
 use axum::routing::get;
+use tokio::sync::Notify;
 
 pub trait Observed: Send + Sync + 'static {
     /// The metrics, in Prometheus's text format.
@@ -22,15 +24,30 @@ pub fn parse_address(text: &str) -> Option<SocketAddr> {
     format!("{host}{text}").to_socket_addrs().ok()?.next()
 }
 
-/// Serves on a thread of its own until the process ends.
-pub fn serve(address: SocketAddr, observed: Arc<dyn Observed>) -> Result<(), String> {
-    let address =
-        start(address, observed).map_err(|error| format!("cannot serve metrics at {address}: {error}"))?;
-    tracing::info!(%address, "serving metrics");
-    Ok(())
+/// Serves on a thread of its own until it is dropped.
+#[must_use]
+pub struct Endpoint {
+    address: SocketAddr,
+    stop: Arc<Notify>,
+    thread: Option<JoinHandle<()>>,
 }
 
-fn start(address: SocketAddr, observed: Arc<dyn Observed>) -> io::Result<SocketAddr> {
+impl Drop for Endpoint {
+    /// Waits, so that the address is free for the process's next run.
+    fn drop(&mut self) {
+        self.stop.notify_one();
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+pub fn serve(address: SocketAddr, observed: Arc<dyn Observed>) -> Result<Endpoint, String> {
+    let endpoint =
+        start(address, observed).map_err(|error| format!("cannot serve metrics at {address}: {error}"))?;
+    tracing::info!(address = %endpoint.address, "serving metrics");
+    Ok(endpoint)
+}
+
+fn start(address: SocketAddr, observed: Arc<dyn Observed>) -> io::Result<Endpoint> {
     let listener = TcpListener::bind(address)?;
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
@@ -52,8 +69,14 @@ fn start(address: SocketAddr, observed: Arc<dyn Observed>) -> io::Result<SocketA
         .route("/metrics", get(metrics))
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready));
-    std::thread::Builder::new()
-        .name("metrics".into())
-        .spawn(move || runtime.block_on(async { axum::serve(listener, routes).await }))?;
-    Ok(address)
+    let stop = Arc::new(Notify::new());
+    let stopped = stop.clone();
+    let serve = async move {
+        tokio::select! {
+            _ = axum::serve(listener, routes) => {}
+            () = stopped.notified() => {}
+        }
+    };
+    let thread = std::thread::Builder::new().name("metrics".into()).spawn(move || runtime.block_on(serve))?;
+    Ok(Endpoint { address, stop, thread: Some(thread) })
 }

@@ -6,12 +6,16 @@ mod record;
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::pin::Pin;
 use std::sync::Arc;
 
+use contango_input::JobSource;
+use contango_study::Finished;
 use contango_worker::engine::{Engine, panic_text};
 use contango_worker::service::endpoint;
 use contango_worker::service::signals::StopSignals;
 use jiff::Timestamp;
+use tokio::sync::Notify;
 
 pub use self::options::RunOptions;
 use self::options::RunSettings;
@@ -23,7 +27,7 @@ use crate::metrics::{Ending, LiveMetrics};
 use crate::progress_display::ProgressDisplay;
 use contango_study::job::Job;
 use contango_study::progress::Progress;
-use contango_study::results::{Findings, Results};
+use contango_study::results::Results;
 
 #[derive(Debug, clap::Args)]
 pub struct RunArgs {
@@ -36,30 +40,60 @@ pub struct RunArgs {
     pub options: RunOptions,
 }
 
-pub fn execute(args: RunArgs) -> Result<(), Failure> {
-    let started = Timestamp::now();
-    let settings = args.options.settings(started)?;
-    settings.service.log.install();
-    let progress = Progress::default();
-    let metrics = Arc::new(LiveMetrics::new(&settings.name, progress.clone(), started, settings.deadline));
-    let run = Run { args, settings, started, progress, metrics };
+/// Who attends to a run.
+pub enum Host {
+    /// It shows progress on standard error, and stops on a signal.
+    Command,
+    /// The program reads the progress itself, and stops the run through `stop`.
+    Program {
+        stop: Arc<Notify>,
+        /// Whether the output folder outlasts the run, so that it can be resumed.
+        keeps_folder: bool,
+    },
+}
 
-    let result = run.complete();
-    let verdict = match &result {
-        Ok(results) if run.args.options.strict => strictly(results),
-        _ => Ok(()),
-    };
+pub struct Completed {
+    pub inputs: Arc<Inputs>,
+    pub finished: Finished,
+    /// The failure that `--strict` makes of the warnings.
+    pub verdict: Result<(), Failure>,
+}
+
+pub fn execute(RunArgs { job, out, options }: RunArgs) -> Result<(), Failure> {
+    let source = JobSource::file(&job, &options.set);
+    let completed = run(&source, out, options, Host::Command, Progress::default())?;
+    // The results are in the folder, whether or not anyone still reads the summary.
+    std::io::stdout()
+        .write_all(contango_report::summary(&completed.finished.findings.results).as_bytes())
+        .ok();
+    completed.verdict
+}
+
+/// Runs a job into the folder `out`, and publishes how that ended.
+pub fn run(
+    source: &JobSource,
+    out: PathBuf,
+    options: RunOptions,
+    host: Host,
+    progress: Progress,
+) -> Result<Completed, Failure> {
+    let started = Timestamp::now();
+    let settings = options.settings(started)?;
+    settings.service.log.install();
+    let metrics = Arc::new(LiveMetrics::new(&settings.name, progress.clone(), started, settings.deadline));
+    let run = Run { out, options, host, settings, started, progress, metrics };
+
+    let result = run.complete(source);
+    let failure = result.as_ref().map_or_else(Some, |completed| completed.verdict.as_ref().err());
     let ending = Ending {
         started,
         ended: Timestamp::now(),
-        exit_code: result.as_ref().err().or(verdict.as_ref().err()).map_or(0, Failure::exit_code),
+        exit_code: failure.map_or(0, Failure::exit_code),
         tasks: run.metrics.farm.counts(),
         progress: run.progress.snapshot(),
     };
     run.settings.destinations.publish(&run.settings.name, &ending);
-    // The results are in the folder, whether or not anyone still reads the summary.
-    std::io::stdout().write_all(contango_report::summary(&result?).as_bytes()).ok();
-    verdict
+    result
 }
 
 fn strictly(results: &Results) -> Result<(), Failure> {
@@ -77,7 +111,9 @@ fn strictly(results: &Results) -> Result<(), Failure> {
 }
 
 struct Run {
-    args: RunArgs,
+    out: PathBuf,
+    options: RunOptions,
+    host: Host,
     settings: RunSettings,
     started: Timestamp,
     progress: Progress,
@@ -85,41 +121,42 @@ struct Run {
 }
 
 /// What the study reads.
-struct Inputs {
-    job: Job,
-    earlier: Option<Results>,
+pub struct Inputs {
+    pub job: Job,
+    pub earlier: Option<Results>,
 }
 
 impl Run {
-    fn complete(&self) -> Result<Results, Failure> {
-        let job = contango_input::load_job(&self.args.job, &self.args.options.set)?;
-        let earlier = self.args.options.from.as_deref().map(contango_input::load_earlier).transpose()?;
+    fn complete(&self, source: &JobSource) -> Result<Completed, Failure> {
+        let job = source.load()?;
+        let earlier = self.options.from.as_deref().map(contango_input::load_earlier).transpose()?;
         contango_study::preview(&job, earlier.as_ref())?;
         let inputs = Arc::new(Inputs { job, earlier });
 
-        let folder = OutputFolder::lock(&self.args.out)?;
-        if let Some(address) = self.settings.service.metrics {
-            endpoint::serve(address, self.metrics.clone()).map_err(Failure::Other)?;
-        }
-        let journal = Journal::open(&self.args.out)?;
+        let folder = OutputFolder::lock(&self.out)?;
+        let serve = |address| endpoint::serve(address, self.metrics.clone()).map_err(Failure::Other);
+        let _endpoint = self.settings.service.metrics.map(serve).transpose()?;
+        let journal = Journal::open(&self.out)?;
         let job_id = journal.job();
         let farm = Arc::new(self.start_farm(journal)?);
-        let display = ProgressDisplay::start(self.progress.clone(), self.settings.service.log.json);
-        let findings = self.supervise(inputs.clone(), farm.clone());
+        let display = matches!(self.host, Host::Command)
+            .then(|| ProgressDisplay::start(self.progress.clone(), self.settings.service.log.json));
+        let finished = self.supervise(inputs.clone(), farm.clone());
         drop(display);
-        farm.stop(findings.is_ok());
-        let findings = findings?;
+        farm.stop(finished.is_ok());
+        let finished = finished?;
 
-        let mut files = contango_report::files(&inputs.job, &findings, inputs.earlier.as_ref());
+        let mut files = contango_report::files(&inputs.job, &finished.findings, inputs.earlier.as_ref());
         files.push((
             record::FILE_NAME,
             record::render(&self.settings, job_id, self.started, &self.metrics.farm),
         ));
-        folder.publish(files, contango_report::FILE_NAMES).map_err(resumable)?;
+        folder.publish(files, contango_report::FILE_NAMES).map_err(|failure| self.resumable(failure))?;
         let tasks = self.metrics.farm.counts();
         let (computed, from_journal) = (tasks.done, tasks.from_journal);
-        tracing::info!(job = %job_id, computed, from_journal, "wrote {}", self.args.out.display());
-        Ok(findings.results)
+        tracing::info!(job = %job_id, computed, from_journal, "wrote {}", self.out.display());
+        let verdict = if self.options.strict { strictly(&finished.findings.results) } else { Ok(()) };
+        Ok(Completed { inputs, finished, verdict })
     }
 
     fn start_farm(&self, journal: Journal) -> Result<RunningFarm, Failure> {
@@ -142,38 +179,46 @@ impl Run {
         })
     }
 
-    /// Runs the study on its own thread until it ends, a signal comes or the deadline passes.
-    fn supervise(&self, inputs: Arc<Inputs>, farm: Arc<RunningFarm>) -> Result<Findings, Failure> {
+    /// Runs the study on its own thread until it ends, the host stops it or the deadline passes.
+    fn supervise(&self, inputs: Arc<Inputs>, farm: Arc<RunningFarm>) -> Result<Finished, Failure> {
         let system_error = |error| Failure::Other(format!("cannot start the study: {error}"));
         let runtime =
             tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(system_error)?;
         let progress = self.progress.clone();
         let study = move || contango_study::run(&inputs.job, inputs.earlier.as_ref(), &*farm, &progress);
         let ended = runtime.block_on(async {
-            let mut signals = StopSignals::listen().map_err(system_error)?;
+            let stopped: Pin<Box<dyn Future<Output = ()>>> = match &self.host {
+                Host::Command => {
+                    let mut signals = StopSignals::listen().map_err(system_error)?;
+                    Box::pin(async move { signals.next().await })
+                }
+                Host::Program { stop, .. } => Box::pin(stop.notified()),
+            };
             tokio::select! {
                 ended = tokio::task::spawn_blocking(study) => match ended.map_err(|error| error.try_into_panic()) {
-                    Ok(findings) => Ok(findings?),
+                    Ok(finished) => Ok(finished?),
                     Err(panic) => {
                         let cause = panic.as_deref().map_or("cancelled", |panic| panic_text(panic));
                         Err(Failure::Other(format!("the study failed: {cause}")))
                     }
                 },
-                () = signals.next() => Err(Failure::Other("interrupted".into())),
+                () = stopped => Err(Failure::Other("interrupted".into())),
                 () = deadline::passed(self.settings.deadline) => Err(Failure::Other("the deadline has passed".into())),
             }
         });
         // An interrupted study ends at its next batch, and nothing waits for it.
         runtime.shutdown_background();
-        ended.map_err(resumable)
+        ended.map_err(|failure| self.resumable(failure))
     }
-}
 
-fn resumable(failure: Failure) -> Failure {
-    match failure {
-        Failure::Other(cause) => Failure::Other(format!(
-            "{cause}. Finished tasks are in the journal: the same command resumes the run"
-        )),
-        input => input,
+    fn resumable(&self, failure: Failure) -> Failure {
+        match (failure, &self.host) {
+            (Failure::Other(cause), Host::Command | Host::Program { keeps_folder: true, .. }) => {
+                Failure::Other(format!(
+                    "{cause}. Finished tasks are in the journal: the same command resumes the run"
+                ))
+            }
+            (other, _) => other,
+        }
     }
 }

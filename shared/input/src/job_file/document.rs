@@ -7,6 +7,7 @@ use std::path::Path;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
+use super::source::{JobKeys, JobSource};
 use crate::error::{InputError, Problem};
 use crate::problems::{Problems, quoted};
 use crate::{limits, text};
@@ -21,11 +22,27 @@ pub struct Document<'a> {
 }
 
 impl<'a> Document<'a> {
-    pub fn read(
-        path: &Path,
-        overrides: &[String],
-        problems: &'a Problems,
-    ) -> Result<(Self, Table), InputError> {
+    pub fn open(source: &JobSource, problems: &'a Problems) -> Result<(Self, Table), InputError> {
+        let (mut document, mut table) = match &source.keys {
+            JobKeys::File(path) => Self::read(path, problems)?,
+            JobKeys::Table(table) => (Self::unwritten("the job", problems), table.clone()),
+        };
+        let lines = &mut document.lines;
+        for assignment in &source.overrides {
+            let key = set(&mut table, assignment)
+                .map_err(|cause| InputError::in_file(&format!("--set {}", quoted(assignment)), cause))?;
+            lines.retain(|other, _| !other.strip_prefix(&key).is_some_and(|rest| rest.starts_with('.')));
+            lines.insert(key, None);
+        }
+        Ok((document, table))
+    }
+
+    /// For keys that come from a program, and so have no lines.
+    pub fn unwritten(name: &str, problems: &'a Problems) -> Self {
+        Self { name: name.into(), lines: BTreeMap::new(), problems }
+    }
+
+    fn read(path: &Path, problems: &'a Problems) -> Result<(Self, Table), InputError> {
         let name = path.display().to_string();
         let bytes = text::read(path, limits::JOB_FILE_BYTES).map_err(|cause| {
             let hint =
@@ -46,19 +63,13 @@ impl<'a> Document<'a> {
         let spanned = DeTable::parse(&text).map_err(invalid)?;
         let mut lines = BTreeMap::new();
         note_lines(spanned.get_ref(), "", &line, &mut lines);
-        let mut table: Table =
+        let table: Table =
             serde::Deserialize::deserialize(toml::Deserializer::from(spanned)).map_err(invalid)?;
         if let Some(code_page) = guessed.filter(|_| !table.to_string().is_ascii()) {
             problems.warn(
                 Code::TextEncoding,
                 format!("The job file is not Unicode; its names and titles were read as {code_page}."),
             );
-        }
-        for assignment in overrides {
-            let key = set(&mut table, assignment)
-                .map_err(|cause| InputError::in_file(&format!("--set {}", quoted(assignment)), cause))?;
-            lines.retain(|other, _| !other.strip_prefix(&key).is_some_and(|rest| rest.starts_with('.')));
-            lines.insert(key, None);
         }
         Ok((Self { name, lines, problems }, table))
     }

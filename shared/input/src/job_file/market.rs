@@ -1,10 +1,8 @@
 //! The job's `[market]` and `[index]`.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use contango_quant::Date;
-use contango_quant::calendar::Calendar;
 use contango_quant::discount::Discount;
 use contango_quant::history::CurveHistory;
 use contango_quant::market::{Exercise, Market};
@@ -15,6 +13,7 @@ use jiff::ToSpan;
 use toml::{Table, Value};
 
 use super::keys::{Keys, as_number};
+use super::source::JobSource;
 use crate::limits;
 use crate::market::options::OptionSource;
 use crate::market::{Context, curves, futures, history, index_options, options, roll, spread_options};
@@ -30,12 +29,12 @@ pub struct Tables {
     pub history: Option<CurveHistory>,
 }
 
-/// Reads the tables that the keys name, from paths relative to `folder`. `None` if anything is wrong.
+/// Reads the tables that the keys name. `None` if anything is wrong.
 pub fn read(
     keys: &mut Keys,
     index: &mut Keys,
     today: Option<Date>,
-    folder: &Path,
+    job: &JobSource,
     problems: &Problems,
 ) -> Option<Tables> {
     let errors = problems.count();
@@ -62,7 +61,7 @@ pub fn read(
     let (quotes, named_after) = (keys.choice("quotes"), keys.choice("named_after"));
     let use_spreads = keys.flag("use_spreads");
     let shared = dialect(keys, Dialect::default());
-    let mut table = |key, fields: &[Field]| source(keys, key, fields, folder, shared);
+    let mut table = |key, fields: &[Field]| source(keys, key, fields, job, shared);
     let curve = table("futures", futures::FIELDS);
     let chain = table("futures_options", &options::FIELDS).map(|source| OptionSource {
         source,
@@ -75,7 +74,7 @@ pub fn read(
         (table("spread_options", spread_options::FIELDS), table("history", roll::PRICE_FIELDS));
     let (holidays, discount) =
         (table("holidays", curves::HOLIDAY_FIELDS), table("discount", curves::DISCOUNT_FIELDS));
-    let holdings = source(index, "holdings", roll::HOLDING_FIELDS, folder, shared);
+    let holdings = source(index, "holdings", roll::HOLDING_FIELDS, job, shared);
     let (index_level, mut rule) = (index.positive("level").unwrap_or(1.0), roll_rule(index));
 
     let calendar = holidays.and_then(|source| curves::holidays(&source, problems)).unwrap_or_default();
@@ -126,27 +125,6 @@ pub fn read(
     })
 }
 
-/// Warns of tables that end before the last close to be simulated.
-pub fn warn_of_short_tables(market: &Market, horizon: Date, problems: &Problems) {
-    if let Calendar::Holidays(holidays) = &market.calendar
-        && holidays.last().is_none_or(|last| last.year() < horizon.year())
-    {
-        let year = horizon.year();
-        problems.warn(
-            Code::Extrapolated,
-            format!("The holidays end before {year}, so each of its weekdays counts as a business day."),
-        );
-    }
-    if let Discount::Curve(pillars) = &market.discount
-        && pillars.last().is_some_and(|&(years, _)| years < market.years_to(horizon))
-    {
-        problems.warn(
-            Code::Extrapolated,
-            format!("The discount curve ends before {horizon}; its last forward rate carries on."),
-        );
-    }
-}
-
 fn roll_rule(index: &mut Keys) -> RollRule {
     let usual = RollRule::default();
     let months = index.get("months", "twelve months, such as \"GHJKMNQUVXZF\"", |value| match value {
@@ -185,7 +163,7 @@ fn source(
     outer: &mut Keys,
     key: &'static str,
     fields: &[Field],
-    folder: &Path,
+    job: &JobSource,
     shared: Dialect,
 ) -> Option<Source> {
     let table = outer.get(key, "a path, or a table with a `file`", |value| match value {
@@ -198,5 +176,5 @@ fn source(
     let mut titles = keys.section("columns");
     let columns =
         fields.iter().filter_map(|field| Some((field.name.into(), titles.text(field.name)?))).collect();
-    Some(Source { path: folder.join(file?), key: Some(outer.dotted(key)), sheet, columns, dialect })
+    Some(Source { key: Some(outer.dotted(key)), sheet, columns, dialect, ..job.table(&file?) })
 }

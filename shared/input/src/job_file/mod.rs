@@ -6,26 +6,51 @@ mod keys;
 mod market;
 mod products;
 mod settings;
+mod source;
 
 use std::path::Path;
 
 use self::document::Document;
 use self::keys::Keys;
+pub use self::source::{JobKeys, JobSource};
 use super::problems::Problems;
 use crate::error::InputError;
-use contango_study::job::{Job, MACRO_PARAMETERS, MICRO_PARAMETERS};
+use contango_quant::market::Market;
+use contango_study::Request;
+use contango_study::job::{Job, MACRO_PARAMETERS, MICRO_PARAMETERS, short_table_warnings};
 
 /// Reads a job file and its tables. `overrides` are the `KEY=VALUE` texts of `--set`.
 pub fn load_job(path: &Path, overrides: &[String]) -> Result<Job, InputError> {
-    let problems = Problems::default();
-    let (document, table) = Document::read(path, overrides, &problems)?;
-    let job = read(Keys::new(&document, table), path.parent().unwrap_or(Path::new("")), &problems);
-    let (mut job, warnings) = problems.finish(job)?;
-    job.warnings = warnings;
-    Ok(job)
+    JobSource::file(path, overrides).load()
 }
 
-fn read(mut keys: Keys, folder: &Path, problems: &Problems) -> Option<Job> {
+impl JobSource {
+    pub fn load(&self) -> Result<Job, InputError> {
+        let problems = Problems::default();
+        let (document, table) = Document::open(self, &problems)?;
+        let job = read(Keys::new(&document, table), self, &problems);
+        let (mut job, warnings) = problems.finish(job)?;
+        job.warnings = warnings;
+        Ok(job)
+    }
+}
+
+/// Reads a job's `products`, `risk` and `numerics` as a request to a model of `market`.
+pub fn read_request(table: toml::Table, market: &Market) -> Result<Request, InputError> {
+    let problems = Problems::default();
+    let document = Document::unwritten("the request", &problems);
+    let mut keys = Keys::new(&document, table);
+    // A level of 1 is what a job without `index.level` has.
+    let (products, _) = products::read(&mut keys, Some(market), market.index_level != 1.0, &problems);
+    let mut request = Request::new(products);
+    request.risk = settings::risk(keys.section("risk"), false);
+    request.numerics = settings::numerics(keys.section("numerics"));
+    drop(keys);
+    ((), request.warnings) = problems.finish(Some(()))?;
+    Ok(request)
+}
+
+fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> {
     keys.require(&["valuation_date"]);
     let today = keys.date("valuation_date");
     let (title, note) = (keys.text("title"), keys.text("note"));
@@ -42,7 +67,7 @@ fn read(mut keys: Keys, folder: &Path, problems: &Problems) -> Option<Job> {
     let (mut market_keys, mut index) = (keys.section("market"), keys.section("index"));
     let lot_size = index.positive("lot_size");
     let has_level = index.has("level");
-    let tables = market::read(&mut market_keys, &mut index, today, folder, problems);
+    let tables = market::read(&mut market_keys, &mut index, today, source, problems);
     let (products, last_observed) =
         products::read(&mut keys, tables.as_ref().map(|it| &it.market), has_level, problems);
     let market::Tables { market, spread_quotes, history } = tables?;
@@ -54,7 +79,7 @@ fn read(mut keys: Keys, folder: &Path, problems: &Problems) -> Option<Job> {
     }
     let last_spread = spread_quotes.last().map(|quote| quote.option.expiry);
     if let Some(horizon) = last_observed.max(last_quoted).max(last_spread) {
-        market::warn_of_short_tables(&market, horizon, problems);
+        short_table_warnings(&market, horizon).into_iter().for_each(|it| problems.warn(it.code, it.text));
     }
     let mut job = Job::new(market, micro?);
     (job.title, job.note, job.seed, job.accepted_warnings) = (title, note, seed, accepted_warnings);

@@ -3,6 +3,7 @@
 pub mod code;
 pub mod date;
 mod delimited;
+pub mod frame;
 mod grid;
 mod header;
 pub mod number;
@@ -29,25 +30,36 @@ pub struct Table<'a> {
     grid: Grid,
     columns: Vec<Column>,
     rows: Vec<usize>,
-    /// `None` for a workbook.
+    /// `None` for a workbook or a frame.
     separator: Option<u8>,
 }
 
 impl<'a> Table<'a> {
-    /// Reads the file, or reports why it cannot be read.
+    /// Reads the file or the frame, or reports why it cannot be read.
     pub fn open(source: &'a Source, fields: &[Field], problems: &'a Problems) -> Option<Self> {
-        let bytes = text::read(&source.path, limits::FILE_BYTES);
-        Self::parse(
-            &bytes.map_err(|cause| problems.in_file(&source.name(), cause)).ok()?,
-            source,
-            fields,
-            problems,
-        )
+        let wanted = Wanted { fields, source };
+        let cells = match (&source.frame, &source.sheet) {
+            (Some(_), Some(sheet)) => Err(format!("is no workbook, so it has no sheet {}", quoted(sheet))),
+            (Some(frame), None) => frame.grid().map(|grid| (grid, None)),
+            (None, _) => {
+                text::read(&source.path, limits::FILE_BYTES).and_then(|bytes| cells(&bytes, &wanted))
+            }
+        };
+        Self::of_cells(cells, source, fields, problems)
     }
 
     pub fn parse(bytes: &[u8], source: &'a Source, fields: &[Field], problems: &'a Problems) -> Option<Self> {
+        Self::of_cells(cells(bytes, &Wanted { fields, source }), source, fields, problems)
+    }
+
+    fn of_cells(
+        cells: Result<(Grid, Option<u8>), String>,
+        source: &'a Source,
+        fields: &[Field],
+        problems: &'a Problems,
+    ) -> Option<Self> {
         let (name, wanted) = (source.name(), Wanted { fields, source });
-        let (grid, separator) = cells(bytes, &wanted).map_err(|cause| problems.in_file(&name, cause)).ok()?;
+        let (grid, separator) = cells.map_err(|cause| problems.in_file(&name, cause)).ok()?;
         let Some((header, _)) = wanted.header_row(&grid) else {
             problems.in_file(&name, wanted.no_header(&grid));
             return None;

@@ -2,13 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::ValueEnum;
 use encoding_rs::Encoding;
 
+use super::frame::Frame;
+
 #[derive(Clone, Debug, Default)]
 pub struct Source {
+    /// For a frame, what messages call it.
     pub path: PathBuf,
+    pub frame: Option<Arc<Frame>>,
     /// The job key that names the table, such as `market.futures`; `None` on the command line.
     pub key: Option<String>,
     pub sheet: Option<String>,

@@ -41,6 +41,7 @@ fn damage(original: impl Into<Vec<u8>>, edits: Vec<Edit>) -> Vec<u8> {
 fn reads_or_refuses(case: Case) {
     match case.load() {
         Ok(job) => {
+            job.check().unwrap();
             let market = job.market;
             assert!(
                 market.futures.is_sorted_by(|a, b| a.contract < b.contract && a.last_trade < b.last_trade)

@@ -10,6 +10,7 @@ mod bridge;
 mod index;
 mod leverage;
 mod paths;
+mod prices;
 mod regression;
 mod schedule;
 mod smoothing;

@@ -88,6 +88,21 @@ pub struct Schedule {
 impl Schedule {
     /// The micro model's schedule, up to the close of `horizon` and for at least one day.
     pub fn micro(market: &Market, horizon: Date, stepping: Stepping) -> Result<Self, CurveGap> {
+        Self::rolling(market, horizon, stepping, false)
+    }
+
+    /// As [`Self::micro`], but every future up to the last one held takes every step until it last trades.
+    #[doc(hidden)]
+    pub fn of_curve(market: &Market, horizon: Date, stepping: Stepping) -> Result<Self, CurveGap> {
+        Self::rolling(market, horizon, stepping, true)
+    }
+
+    fn rolling(
+        market: &Market,
+        horizon: Date,
+        stepping: Stepping,
+        whole_curve: bool,
+    ) -> Result<Self, CurveGap> {
         let (index, commodity) = (market.index(), market.commodity());
         let next_close = commodity.calendar.following(commodity.valuation_date.tomorrow().unwrap_or(horizon));
         let horizon = commodity.calendar.following(horizon).max(next_close);
@@ -95,14 +110,20 @@ impl Schedule {
         let closes = commodity.closes_until(horizon);
         let held: Vec<_> = closes[..closes.len() - 1].iter().map(|&day| index.holdings(day)).collect();
 
-        let mut factors = Vec::new();
-        for future in commodity.futures {
+        let last_held = held.iter().flatten().map(|holding| holding.contract).max();
+        let factor = |future: &Future| {
             let holds =
                 |close: &usize| held[*close].iter().any(|holding| holding.contract == future.contract);
-            if let (Some(first), Some(last)) = ((0..held.len()).find(holds), (0..held.len()).rfind(holds)) {
-                factors.push(Factor::new(commodity, future, first, first..last + 1));
-            }
-        }
+            let bought = (0..held.len()).find(holds);
+            let awake = if whole_curve {
+                let is_live = future.price > 0.0 && Some(future.contract) <= last_held;
+                is_live.then(|| 0..closes[1..].partition_point(|&close| close <= future.last_trade))?
+            } else {
+                bought?..(0..held.len()).rfind(holds)? + 1
+            };
+            (!awake.is_empty()).then(|| Factor::new(commodity, future, bought.unwrap_or(closes.len()), awake))
+        };
+        let factors: Vec<Factor> = commodity.futures.iter().filter_map(factor).collect();
         let factor_of = |contract| factors.partition_point(|factor| factor.contract < Some(contract));
         let holdings =
             held.iter().map(|day| day.iter().map(|held| (factor_of(held.contract), held.share)).collect());
@@ -113,6 +134,7 @@ impl Schedule {
     /// The schedule of the futures in `options`, which has no index. Every future takes every step
     /// until its last option expires: a stride of one leg alone would add its own error to the spread.
     /// `None` unless there is an option, and each expires after today on two futures with positive prices.
+    #[doc(hidden)]
     pub fn of_spreads(commodity: Commodity, options: &[SpreadOption], stepping: Stepping) -> Option<Self> {
         if options.iter().any(|it| it.expiry <= commodity.valuation_date || it.spread(commodity).is_none()) {
             return None;
@@ -132,6 +154,7 @@ impl Schedule {
     /// The schedule on which `options` show how well a run on `run` reprices its futures' smiles. Each
     /// future waits and wakes as it does there, and then steps on until its last option expires. One
     /// that is not in a `run` never waits. `None` unless there is an option, and each expires after today.
+    #[doc(hidden)]
     pub fn of_futures_options(
         commodity: Commodity,
         options: &[FuturesVanilla],
@@ -189,6 +212,7 @@ impl Schedule {
     }
 
     /// The same schedule with twice the steps up to the close of `date`. The strides shorten with them.
+    #[doc(hidden)]
     pub fn halved_until(&self, date: Date) -> Self {
         self.split(|day| if self.closes[day] < date { 2 } else { 1 })
     }
@@ -257,11 +281,13 @@ impl Schedule {
     }
 
     /// The steps of the first day and of the last. No day takes more or fewer.
+    #[doc(hidden)]
     pub fn steps_per_day(&self) -> (usize, usize) {
         (self.steps_of(0).len(), self.steps_of(self.closes.len() - 2).len())
     }
 
     /// The share of the time until `date` for which `contract` waits, in strides of several steps.
+    #[doc(hidden)]
     pub fn share_in_strides(&self, contract: Contract, date: Date) -> f64 {
         let waking =
             self.factors.iter().find(|it| it.contract == Some(contract)).map_or(0, |it| it.awake.start);
@@ -281,6 +307,7 @@ impl Schedule {
     }
 
     /// The future that the index holds most of going into the close of `date`, or into the last close.
+    #[doc(hidden)]
     pub fn held_on(&self, date: Date) -> Option<Contract> {
         let day = self.closes.partition_point(|&close| close < date).clamp(1, self.holdings.len()) - 1;
         let &(factor, _) = self.holdings[day].iter().max_by(|left, right| left.1.total_cmp(&right.1))?;

@@ -24,6 +24,7 @@ const OPEN_ROWS: usize = 15;
 /// The most rows of any table; the CSV files have the rest.
 const MAX_ROWS: usize = 2500;
 
+/// The text of `report.html`; with `earlier`, it also shows what has changed since.
 pub fn render(market: &Market, findings: &Findings, earlier: Option<&Results>) -> String {
     let results = &findings.results;
     let sections = [

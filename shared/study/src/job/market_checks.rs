@@ -2,6 +2,7 @@
 //! market that a program has built meets these checks first.
 
 use contango_quant::Date;
+use contango_quant::calendar::Calendar;
 use contango_quant::discount::Discount;
 use contango_quant::market::{Market, Quote};
 use contango_quant::spreads::SpreadQuote;
@@ -9,6 +10,7 @@ use jiff::ToSpan;
 
 use super::limits;
 use crate::error::{Fault, Faults};
+use crate::warning::{Code, Warning};
 
 /// How far the shares of a day's holdings may be from adding up to 1.
 const SHARE_ROUNDING: f64 = 1e-5;
@@ -29,6 +31,25 @@ pub fn faults(market: &Market, spread_quotes: &[SpreadQuote]) -> Vec<Fault> {
 /// The last close that a job may observe.
 pub fn latest_date(market: &Market) -> Date {
     market.calendar.following(market.valuation_date.saturating_add(limits::HORIZON_YEARS.years()))
+}
+
+/// Warns of tables that end before `horizon`, the last close to be simulated.
+#[doc(hidden)]
+pub fn short_table_warnings(market: &Market, horizon: Date) -> Vec<Warning> {
+    let (mut texts, year) = (Vec::new(), horizon.year());
+    if let Calendar::Holidays(holidays) = &market.calendar
+        && holidays.last().is_none_or(|last| last.year() < year)
+    {
+        texts.push(format!(
+            "The holidays end before {year}, so each of its weekdays counts as a business day."
+        ));
+    }
+    if let Discount::Curve(pillars) = &market.discount
+        && pillars.last().is_some_and(|&(years, _)| years < market.years_to(horizon))
+    {
+        texts.push(format!("The discount curve ends before {horizon}; its last forward rate carries on."));
+    }
+    texts.into_iter().map(|text| Code::Extrapolated.warning(text)).collect()
 }
 
 fn is_amount(value: f64) -> bool {

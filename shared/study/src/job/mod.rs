@@ -12,6 +12,8 @@ use contango_quant::products::Trade;
 use contango_quant::spreads::SpreadQuote;
 
 pub use self::checks::parameter_faults;
+pub(crate) use self::market_checks::latest_date;
+pub use self::market_checks::short_table_warnings;
 pub use crate::error::Fault;
 use crate::warning::{Code, Warning};
 

@@ -25,7 +25,7 @@ use self::searched_quotes::SearchedQuotes;
 use self::space::Space;
 use self::spread_plan::SpreadPlan;
 use crate::error::{Fault, StudyError};
-use crate::job::Job;
+use crate::job::{Job, short_table_warnings};
 use crate::results::{Results, Source};
 use crate::warning::{Code, Warning};
 
@@ -44,13 +44,24 @@ pub struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub fn new(job: &'a Job, earlier: Option<&Results>) -> Result<Self, StudyError> {
+        Self::reaching(job, earlier, None)
+    }
+
+    /// The plan of a kept model's job, which simulates at least as far as `until`.
+    pub fn of_kept_model(job: &'a Job, until: Option<Date>) -> Result<Self, StudyError> {
+        let mut plan = Self { sampling: Sampling::of_kept_model(job), ..Self::reaching(job, None, until)? };
+        plan.warnings.extend(plan.horizon().into_iter().flat_map(|it| short_table_warnings(&job.market, it)));
+        Ok(plan)
+    }
+
+    fn reaching(job: &'a Job, earlier: Option<&Results>, until: Option<Date>) -> Result<Self, StudyError> {
         job.check()?;
         let market = &job.market;
         let spreads = SpreadPlan::new(job);
         let faults = spreads.by_reason(market, LeftOut::is_fault).into_iter();
         let mut warnings: Vec<Warning> = faults.map(|text| Code::QuoteLeftOut.warning(text)).collect();
         let (micro, macro_model) = spaces(job, earlier, &spreads, &mut warnings)?;
-        let needs = horizon(job)?;
+        let needs = horizon(job)?.max(until.map(|date| (date, format!("the index on {date}"))));
         let horizon = needs.as_ref().map(|&(horizon, _)| horizon).max(spreads.last_expiry());
         let chain = Chain::new(market, horizon);
         let schedule = needs.map(|(horizon, needed_by)| {

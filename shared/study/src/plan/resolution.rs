@@ -12,7 +12,7 @@ const PARTICLES_PER_DISPERSION: f64 = 4000.0;
 const MOST_PARTICLES: u32 = 1 << 18;
 
 /// It starts from the job's numerics, and the self-check refines what they leave open.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Resolution {
     pub stepping: Stepping,
     /// Each date halves the steps up to it once more.

@@ -30,6 +30,9 @@ const FEWEST_SELF_CHECK_PATHS: u64 = 1 << 15;
 const MOST_PRICING_PATHS: u64 = 1 << 24;
 /// The first round's paths where the job asks for a standard error.
 const FIRST_ROUND_PATHS: u64 = 1 << 18;
+/// A typical note has about this standard error on [`ROUGH_PATHS`].
+pub const ROUGH_STDERR: f64 = 2e-4;
+const ROUGH_PATHS: u64 = 1 << 16;
 /// Standard errors come from the spread of blocks, so there must be enough of them.
 const FEWEST_BLOCKS: u64 = 32;
 const FEWEST_PARTICLES: u32 = 4096;
@@ -134,6 +137,18 @@ pub struct Rounds {
 
 impl Sampling {
     pub fn new(job: &Job) -> Self {
+        Self::with_first_round(job, FIRST_ROUND_PATHS)
+    }
+
+    /// For a model that is checked already, where a rough price should come at once. The blocks grow as
+    /// the error asked for falls, which keeps the bias of their particles under it.
+    pub fn of_kept_model(job: &Job) -> Self {
+        let precision = job.numerics.price_stderr.map_or(1.0, |stderr| ROUGH_STDERR / stderr);
+        let growth = (precision * precision).clamp(1.0, (LARGEST_BLOCK * FEWEST_BLOCKS / ROUGH_PATHS) as f64);
+        Self::with_first_round(job, (growth * ROUGH_PATHS as f64) as u64)
+    }
+
+    fn with_first_round(job: &Job, first_round_paths: u64) -> Self {
         let numerics = &job.numerics;
         let cut = |purpose: Purpose, paths: u64, fewest_blocks: u64| {
             let count = paths.div_ceil(LARGEST_BLOCK).max(fewest_blocks);
@@ -148,7 +163,7 @@ impl Sampling {
         };
         let most_paths = numerics.max_pricing_paths.unwrap_or(MOST_PRICING_PATHS);
         let rounds = |purpose: Purpose, paths: Option<u64>, default: u64, stderr: Option<f64>| {
-            let default = if stderr.is_some() { FIRST_ROUND_PATHS } else { default };
+            let default = if stderr.is_some() { first_round_paths } else { default };
             let first = cut(purpose, paths.unwrap_or(default.min(most_paths)), FEWEST_BLOCKS);
             Rounds { first, stderr, most_blocks: ((most_paths / first.paths_each()) as u32).max(first.count) }
         };

@@ -72,13 +72,13 @@ pub fn calibrate(study: &Study) -> Result<Micro, StudyError> {
 
 /// Calibrates, checks and refines. A search has then seen biased figures, so it runs again with its
 /// anchors at the finer resolution; the journal has most of its evaluations.
-fn calibrate_and_check(study: &Study) -> Result<Checked, StudyError> {
+pub fn calibrate_and_check(study: &Study) -> Result<Checked, StudyError> {
     let (first, attempt) = (study.plan.first_resolution(), study.attempt());
     let checked = calibrate_and_refine(&attempt, &first)?;
     if checked.resolution != first && checked.calibrated.search.is_some() {
         return calibrate_and_refine(study, &checked.resolution);
     }
-    attempt.into_warnings().into_iter().for_each(|warning| study.warn(warning));
+    attempt.warnings().into_iter().for_each(|warning| study.warn(warning));
     Ok(checked)
 }
 
@@ -106,9 +106,9 @@ fn simulated_part(study: &Study, fit: &Fit) -> Option<Fit> {
     Some(fit.until(study.job.market.years_to(study.plan.horizon().or(last_spread)?)))
 }
 
-struct Checked {
+pub struct Checked {
     /// With its self-check.
-    calibrated: ModelFit,
-    fit: Fit,
-    resolution: Resolution,
+    pub calibrated: ModelFit,
+    pub fit: Fit,
+    pub resolution: Resolution,
 }

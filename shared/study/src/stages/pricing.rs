@@ -12,13 +12,13 @@ use super::bumps::{self, Bump, ByTrade, RiskBlock};
 use super::ladder::{self, Rung};
 use super::macro_model::Macro;
 use super::model::{self, Model, Shared};
-use super::study::{Study, outcome};
+use super::study::{Priced, Study, outcome};
 use super::valuation::{self, Samples};
 use crate::error::StudyError;
 use crate::farm::Halted;
 use crate::plan::sampling::{BUMP_COST, Rounds};
 use crate::progress::{Phase, Span};
-use crate::results::{Book, ProductResult, Valuation};
+use crate::results::{ProductResult, Valuation};
 use crate::warning::Code;
 
 /// A task takes as many bumped models as have this many steps together, which bounds its memory
@@ -28,14 +28,6 @@ const MOST_MODEL_STEPS: usize = 16_384;
 const ROUND_MARGIN: f64 = 1.1;
 /// It never multiplies the blocks by more than this.
 const MOST_GROWTH: f64 = 4.0;
-
-#[derive(Default)]
-pub struct Priced {
-    pub products: Vec<ProductResult>,
-    pub book: Option<Book>,
-    pub pricing_paths: Option<u64>,
-    pub risk_paths: Option<u64>,
-}
 
 /// What a block is simulated for. Prices and sensitivities have blocks of their own, because prices
 /// need more paths and sensitivities make each path dear.

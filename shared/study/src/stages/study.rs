@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::task::{Outcome, Task};
+use contango_quant::market::Future;
 use serde::Serialize;
 
 use crate::error::StudyError;
@@ -11,7 +12,8 @@ use crate::farm::{Farm, Halted};
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::progress::{Progress, Span};
-use crate::warning::Warning;
+use crate::results::{Book, FORMAT, FuturePrice, ModelFit, ProductResult, Results};
+use crate::warning::{self, Notice, Warning};
 
 pub struct Study<'a> {
     pub job: &'a Job,
@@ -19,6 +21,15 @@ pub struct Study<'a> {
     pub farm: &'a dyn Farm,
     pub progress: &'a Progress,
     warnings: RefCell<Vec<Warning>>,
+}
+
+/// What pricing the book gives.
+#[derive(Default)]
+pub struct Priced {
+    pub products: Vec<ProductResult>,
+    pub book: Option<Book>,
+    pub pricing_paths: Option<u64>,
+    pub risk_paths: Option<u64>,
 }
 
 impl<'a> Study<'a> {
@@ -37,8 +48,39 @@ impl<'a> Study<'a> {
         Self { warnings: RefCell::default(), ..*self }
     }
 
-    pub fn into_warnings(self) -> Vec<Warning> {
-        self.warnings.into_inner()
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.warnings.borrow().clone()
+    }
+
+    pub fn notices(&self) -> Vec<Notice> {
+        warning::notices(self.warnings(), &self.job.accepted_warnings)
+    }
+
+    /// The results of the micro model and the book.
+    pub fn results(&self, micro: ModelFit, priced: Priced) -> Results {
+        let (job, market, notices) = (self.job, &self.job.market, self.notices());
+        let price = |it: &Future| FuturePrice {
+            contract: market.code(it.contract),
+            expiry: it.last_trade,
+            price: it.price,
+        };
+        let index_vol_paths = self.plan.horizon().map(|_| self.plan.sampling.index_vols.paths());
+        Results {
+            format: FORMAT,
+            title: job.title.clone(),
+            note: job.note.clone(),
+            valuation_date: market.valuation_date,
+            index_level: market.index_level,
+            futures: market.futures.iter().map(price).collect(),
+            pricing_paths: priced.pricing_paths.or(index_vol_paths),
+            risk_paths: priced.risk_paths,
+            micro,
+            macro_model: None,
+            products: priced.products,
+            book: priced.book,
+            warnings: notices.iter().map(|notice| notice.text.clone()).collect(),
+            notices,
+        }
     }
 
     pub fn share(&self, value: &impl Serialize) -> Result<BlobId, Halted> {

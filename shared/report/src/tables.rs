@@ -1,8 +1,9 @@
-//! The results as CSV tables, at full precision.
+//! The results as tables, at full precision.
 
 use contango_quant::Date;
 use contango_quant::estimate::Estimate;
 
+use super::data_table::{DataTable, Value};
 use super::digest::{self, Model};
 use super::format;
 use contango_study::results::{Bound, Findings, Results, Surfaces, Valuation};
@@ -10,83 +11,77 @@ use contango_study::results::{Bound, Findings, Results, Surfaces, Valuation};
 /// A value that fills one field of a row; an estimate fills two.
 trait Field {
     const WIDTH: usize = 1;
-    fn fields(&self) -> Vec<String>;
+    fn fields(&self) -> Row;
 }
 
 impl Field for &str {
-    /// A spreadsheet runs a field that starts like a formula, unless an apostrophe comes first.
-    fn fields(&self) -> Vec<String> {
-        let visible = self.trim_start_matches(|c: char| c.is_whitespace() || c.is_control());
-        let is_formula = visible.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-        vec![if is_formula { format!("'{self}") } else { self.to_string() }]
+    fn fields(&self) -> Row {
+        vec![Value::Text(self.to_string())]
     }
 }
 
 impl Field for f64 {
-    fn fields(&self) -> Vec<String> {
-        vec![if self.is_finite() { format!("{self:?}") } else { String::new() }]
+    fn fields(&self) -> Row {
+        vec![if self.is_finite() { Value::Number(*self) } else { Value::Missing }]
     }
 }
 
 impl Field for Estimate {
     const WIDTH: usize = 2;
-    fn fields(&self) -> Vec<String> {
+    fn fields(&self) -> Row {
         [self.value.fields(), self.stderr.fields()].concat()
     }
 }
 
 impl<T: Field> Field for Option<T> {
-    fn fields(&self) -> Vec<String> {
-        self.as_ref().map_or_else(|| vec![String::new(); T::WIDTH], T::fields)
+    fn fields(&self) -> Row {
+        self.as_ref().map_or_else(|| vec![Value::Missing; T::WIDTH], T::fields)
     }
 }
 
-macro_rules! displayed_fields {
-    ($($kind:ty),*) => {$(
+macro_rules! plain_fields {
+    ($($kind:ty => $variant:ident),*) => {$(
         impl Field for $kind {
-            fn fields(&self) -> Vec<String> {
-                vec![self.to_string()]
+            fn fields(&self) -> Row {
+                vec![Value::$variant(*self)]
             }
         }
     )*};
 }
-displayed_fields!(bool, usize, Date);
+plain_fields!(bool => Flag, usize => Count, Date => Date);
 
 macro_rules! row {
     ($($value:expr),*) => { [$(Field::fields(&$value)),*].concat() };
 }
 
-type Row = Vec<String>;
-type File = (&'static str, Vec<u8>);
+type Row = Vec<Value>;
 
-/// A table's file, unless it has no rows.
-fn file(name: &'static str, header: &str, rows: impl IntoIterator<Item = Row>) -> Option<File> {
-    let mut rows = rows.into_iter().peekable();
-    rows.peek()?;
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    for row in [header.split(',').map(String::from).collect()].into_iter().chain(rows) {
-        writer.write_record(row).expect("every row matches its header");
+fn table(file_name: &'static str, header: &str, rows: impl IntoIterator<Item = Row>) -> DataTable {
+    DataTable {
+        file_name,
+        columns: header.split(',').map(String::from).collect(),
+        rows: rows.into_iter().collect(),
     }
-    Some((name, writer.into_inner().expect("memory can be written to")))
 }
 
-pub fn all(findings: &Findings) -> Vec<File> {
+/// Every table, also those that have no rows in these findings.
+pub fn tables(findings: &Findings) -> Vec<DataTable> {
     let results = &findings.results;
     let warnings = results
         .notices
         .iter()
         .map(|it| row![it.text.as_str(), it.code.as_str(), it.can_change_figures, it.accepted]);
-    let warnings = file("warnings.csv", "warning,code,can_change_figures,accepted", warnings);
-    let files = calibration(results)
+    let warnings = table("warnings.csv", "warning,code,can_change_figures,accepted", warnings);
+    let tables = calibration(results)
         .into_iter()
         .chain(curve(results))
         .chain([self_check(results)])
         .chain(surfaces(findings))
         .chain(trades(results));
-    files.chain(book(results)).chain([warnings]).flatten().collect()
+    tables.chain(book(results)).chain([warnings]).collect()
 }
 
-fn calibration(results: &Results) -> [Option<File>; 5] {
+fn calibration(results: &Results) -> [DataTable; 5] {
     let futures =
         results.futures.iter().map(|future| row![future.contract.as_str(), future.expiry, future.price]);
     let parameters = digest::models(results).flat_map(|(model, fit)| {
@@ -119,16 +114,16 @@ fn calibration(results: &Results) -> [Option<File>; 5] {
     let quote_header =
         "contract,expiry,strike,type,used,market_vol,model_vol,market_premium,model_premium,reason";
     [
-        file("futures_used.csv", "contract,expiry,price", futures),
-        file("parameters.csv", "model,parameter,value,min,max,uncertainty,pinned,on_bound", parameters),
-        file("search.csv", "model,stage,evaluations,loss", search),
-        file("futures_fit.csv", quote_header, futures_fit),
-        file("index_fit.csv", "model,expiry,moneyness,market_vol,model_vol,stderr", index_fit),
+        table("futures_used.csv", "contract,expiry,price", futures),
+        table("parameters.csv", "model,parameter,value,min,max,uncertainty,pinned,on_bound", parameters),
+        table("search.csv", "model,stage,evaluations,loss", search),
+        table("futures_fit.csv", quote_header, futures_fit),
+        table("index_fit.csv", "model,expiry,moneyness,market_vol,model_vol,stderr", index_fit),
     ]
 }
 
 /// What the curve's parameters rest on.
-fn curve(results: &Results) -> [Option<File>; 3] {
+fn curve(results: &Results) -> [DataTable; 3] {
     let spread_fit = results.micro.spread_fit.iter().map(|r| {
         let quote = row![r.near.as_str(), r.far.as_str(), r.expiry, r.strike, format::right(r.right), r.used];
         [quote, row![r.market_premium, r.model_premium, r.stderr, r.paper_premium, r.reason.as_deref()]]
@@ -150,23 +145,23 @@ fn curve(results: &Results) -> [Option<File>; 3] {
     let spread_header = "near,far,expiry,strike,type,used,market_premium,model_premium,stderr,paper_premium,\
                          paper_premium_stderr,reason";
     [
-        file("spread_fit.csv", spread_header, spread_fit),
-        file("fits_by_kind.csv", "fitted_to,index_error,spread_error,parameter,value", by_kind),
-        file("parameter_sources.csv", "model,parameter,source,history,history_stderr", sources),
+        table("spread_fit.csv", spread_header, spread_fit),
+        table("fits_by_kind.csv", "fitted_to,index_error,spread_error,parameter,value", by_kind),
+        table("parameter_sources.csv", "model,parameter,source,history,history_stderr", sources),
     ]
 }
 
-fn self_check(results: &Results) -> Option<File> {
+fn self_check(results: &Results) -> DataTable {
     let rows = digest::models(results).flat_map(|(model, fit)| {
         let options = fit.self_check.iter().flat_map(|check| &check.options);
         options.map(move |it| {
             row![model.name(), it.contract.as_deref(), it.expiry, it.moneyness, it.fitted_vol, it.error]
         })
     });
-    file("self_check.csv", "model,contract,expiry,moneyness,fitted_vol,error,stderr", rows)
+    table("self_check.csv", "model,contract,expiry,moneyness,fitted_vol,error,stderr", rows)
 }
 
-fn surfaces(findings: &Findings) -> [Option<File>; 3] {
+fn surfaces(findings: &Findings) -> [DataTable; 3] {
     let of = |model: Model| -> Option<&Surfaces> {
         model.pick(Some(&findings.micro), findings.macro_model.as_ref())
     };
@@ -180,9 +175,9 @@ fn surfaces(findings: &Findings) -> [Option<File>; 3] {
         })
     });
     [
-        file("local_vol.csv", "until,k,vol", local_vol(Model::Micro)),
-        file("macro_local_vol.csv", "until,k,vol", local_vol(Model::Macro)),
-        file("leverage.csv", "model,date,k,leverage", leverage),
+        table("local_vol.csv", "until,k,vol", local_vol(Model::Micro)),
+        table("macro_local_vol.csv", "until,k,vol", local_vol(Model::Macro)),
+        table("leverage.csv", "model,date,k,leverage", leverage),
     ]
 }
 
@@ -221,7 +216,7 @@ fn by_model<'a>(
     Model::BOTH.into_iter().flat_map(named).map(|(model, rest)| [key.clone(), model, rest].concat()).collect()
 }
 
-fn trades(results: &Results) -> [Option<File>; 5] {
+fn trades(results: &Results) -> [DataTable; 5] {
     let products = || results.products.iter();
     let each =
         |rows| products().flat_map(move |p| by_model(row![p.name.as_str()], |m| m.of_product(p), rows));
@@ -241,19 +236,19 @@ fn trades(results: &Results) -> [Option<File>; 5] {
     let gap_header = "product,difference,difference_stderr,per_micro_shift,per_micro_shift_stderr,\
                       per_macro_shift,per_macro_shift_stderr,verdict";
     [
-        file("valuations.csv", &format!("product,type,notional,model,{FIGURES}"), valuations),
-        file("gaps.csv", gap_header, gaps),
-        file("deltas.csv", &format!("product,model,{DELTAS}"), each(deltas)),
-        file("vegas.csv", &format!("product,model,{VEGAS}"), each(vegas)),
-        file("endings.csv", "product,model,date,probability,stderr", each(endings)),
+        table("valuations.csv", &format!("product,type,notional,model,{FIGURES}"), valuations),
+        table("gaps.csv", gap_header, gaps),
+        table("deltas.csv", &format!("product,model,{DELTAS}"), each(deltas)),
+        table("vegas.csv", &format!("product,model,{VEGAS}"), each(vegas)),
+        table("endings.csv", "product,model,date,probability,stderr", each(endings)),
     ]
 }
 
-fn book(results: &Results) -> [Option<File>; 3] {
+fn book(results: &Results) -> [DataTable; 3] {
     let each = |rows| by_model(Vec::new(), |model| model.of_book(results.book.as_ref()?), rows);
     [
-        file("book_valuations.csv", &format!("model,{FIGURES}"), each(figures)),
-        file("book_deltas.csv", &format!("model,{DELTAS}"), each(deltas)),
-        file("book_vegas.csv", &format!("model,{VEGAS}"), each(vegas)),
+        table("book_valuations.csv", &format!("model,{FIGURES}"), each(figures)),
+        table("book_deltas.csv", &format!("model,{DELTAS}"), each(deltas)),
+        table("book_vegas.csv", &format!("model,{VEGAS}"), each(vegas)),
     ]
 }

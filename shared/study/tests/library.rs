@@ -1,0 +1,94 @@
+//! The study as a Rust program uses it, with jobs that no reader has checked.
+
+use contango_quant::black::{self, Right};
+use contango_quant::discount::Discount;
+use contango_quant::market::{Market, Quote};
+use contango_quant::parameters::{CurveDynamics, Dynamics, Variance};
+use contango_quant::products::{European, Terms, Trade};
+use contango_study::job::{self, Job, Parameter, Product};
+use contango_study::progress::Progress;
+use contango_study::{CalibratedModel, InProcess, StudyError};
+
+/// The example's curve, where every future has a vol of 30%.
+fn market() -> Market {
+    let mut market = contango_input::load_job("../../examples/paper/job.toml".as_ref(), &[]).unwrap().market;
+    market.futures_options.iter_mut().for_each(|option| option.quote = Quote::Vol(0.3));
+    market
+}
+
+fn lognormal() -> CurveDynamics {
+    let variance = Variance { kappa: 1.0, theta: 1.0, chi: 0.0, rho: 0.0, v0: 1.0 };
+    Dynamics::of_index(variance).with_zeta(None)
+}
+
+fn put(strike: f64) -> Trade {
+    let put = European { option: Right::Put, strike, maturity: "2020-02-14".parse().unwrap() };
+    Trade { initial_level: 100.0, terms: Terms::European(put) }
+}
+
+#[test]
+fn a_price_and_a_payoff_on_paths_are_blacks() {
+    let (model, years) = (CalibratedModel::new(market(), lognormal()).unwrap(), 60.0 / 365.0);
+    let exact = model.market().discount.factor(years) * black::price(Right::Put, 1.0, 0.95, years, 0.3);
+    let dates = ["2020-02-14".parse().unwrap()];
+    let paths = model.paths(&dates, 50_000, &InProcess::new().unwrap(), &Progress::default()).unwrap();
+    let payoff =
+        |path: usize| paths.discount_factors[0] * (0.95 - f64::from(paths.index[path]) / 100.0).max(0.0);
+    for price in [model.price(&put(0.95)).unwrap(), paths.estimate(payoff)] {
+        assert!((price.value - exact).abs() < 3.0 * price.stderr && price.stderr < 2e-4, "{price:?} {exact}");
+    }
+}
+
+#[test]
+fn a_bare_price_never_hides_a_warning() {
+    let error = CalibratedModel::new(market(), lognormal()).unwrap().price(&put(95.0)).unwrap_err();
+    assert!(matches!(&error, StudyError::Warned(notices) if notices[0].code == "term-units"), "{error}");
+}
+
+#[test]
+fn a_run_gives_the_same_on_any_number_of_threads() {
+    let mut job = Job::new(market(), job::fixed(lognormal()));
+    job.market.index_options.clear();
+    job.products.push(Product::new("put", put(0.95)).with_notional(1e6));
+    (job.numerics.pricing_paths, job.risk.delta) = (Some(8192), true);
+    let [one, three] = [1, 3].map(|threads| {
+        contango_study::run(&job, None, &InProcess::with_threads(threads).unwrap(), &Progress::default())
+            .unwrap()
+    });
+    assert_eq!(one.findings, three.findings);
+    assert_eq!(CalibratedModel::from_json(&one.model.to_json()).unwrap().to_json(), three.model.to_json());
+}
+
+#[test]
+fn each_fault_of_a_job_is_named_by_its_key() {
+    type Damage = fn(&mut Job);
+    let cases: [(&str, Damage); 15] = [
+        ("market.futures", |job| job.market.futures.swap(0, 1)),
+        ("market.futures", |job| job.market.futures[2].price = f64::NAN),
+        ("market.futures_options", |job| job.market.futures_options[0].quote = Quote::Vol(-0.3)),
+        ("market.futures_options", |job| {
+            job.market.futures_options[0].expiry = "2030-01-02".parse().unwrap()
+        }),
+        ("market.index_options", |job| job.market.index_options[0].expiry = job.market.valuation_date),
+        ("market.rate", |job| job.market.discount = Discount::Rate(1.75)),
+        ("market.discount", |job| job.market.discount = Discount::Curve(vec![(2.0, 0.9), (1.0, 0.95)])),
+        ("index.level", |job| job.market.index_level = 0.0),
+        ("index.months", |job| job.market.roll.months[3] = 13),
+        ("micro.a", |job| job.micro.retain(|&(name, _)| name != "a")),
+        ("micro.kapa", |job| job.micro.push(("kapa", Parameter::Fixed(1.0)))),
+        ("micro.a", |job| job.micro[0].1 = Parameter::Free { start: 2.0, min: 0.0, max: 1.0 }),
+        ("numerics.pricing_paths", |job| job.numerics.pricing_paths = Some(0)),
+        ("risk.compare", |job| job.risk.compare = true),
+        ("product `put`", |job| job.products = vec![Product::new("put", put(1.0)); 2]),
+    ];
+    let sound = Job::new(market(), job::fixed(lognormal()));
+    assert!(sound.check().is_ok());
+    for (key, damage) in cases {
+        let mut job = sound.clone();
+        damage(&mut job);
+        let Err(StudyError::InvalidJob(faults)) = contango_study::preview(&job, None) else {
+            panic!("{key} passes")
+        };
+        assert_eq!(faults.iter().map(|fault| &fault.key[..]).collect::<Vec<_>>(), [key]);
+    }
+}
