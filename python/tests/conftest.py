@@ -19,6 +19,14 @@ particles = 4096
 [search]
 global_evaluations = 12
 local_evaluations = 8
+[[products]]
+name = "note"
+type = "autocallable"
+notional = -1e6
+coupon = 0.01
+coupon_style = "bullet"
+dates = [2020-01-17, 2020-02-14]
+barriers = [1.05, 0.9]
 """
 
 
@@ -36,9 +44,11 @@ def command(*arguments):
 
 @pytest.fixture(scope="session")
 def job(tmp_path_factory):
-    """The example on few paths."""
+    """The example cut down to two months and few paths."""
     path = contango.init(tmp_path_factory.mktemp("job"))
-    path.write_text(path.read_text().replace("vega = true", "vega = false") + SMALL)
+    path.write_text(path.read_text().partition("[[products]]")[0] + SMALL)
+    quotes = path.with_name("index_options.csv")
+    quotes.write_text("".join(quotes.read_text().splitlines(keepends=True)[:8]))
     return path
 
 

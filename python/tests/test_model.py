@@ -41,8 +41,8 @@ def test_price_delta_and_vega_are_blacks(flat):
     assert agree(figure(priced, "total_vega"), (discount * normal.pdf(d1) * math.sqrt(years), 0))
 
 
-def test_a_kept_model_prices_as_a_run_does(job, keys):
-    note = tomllib.loads(job.read_text())["products"][0]
+def test_a_kept_model_prices_as_a_run_does(keys):
+    note = tomllib.loads((ROOT / "examples/paper/job.toml").read_text())["products"][0]
     run = contango.run(keys | {"products": [note], "numerics": {"pricing_paths": 1 << 19}})
     assert run.model.horizon == datetime.date(2020, 9, 16)
     assert figure(run.model.price(note, paths=1 << 19)) == figure(run)

@@ -18,6 +18,9 @@ import polars as pl
 import pytest
 from conftest import command, program
 
+# More work than a test would wait for, after the same search.
+ENDLESS = {"numerics.risk_paths": 1 << 27}
+
 
 def test_a_run_gives_the_commands_bytes(result, reference):
     assert result.to_json().encode() == (reference / "results.json").read_bytes()
@@ -47,7 +50,7 @@ def test_so_does_a_run_on_a_farm(job, reference, tmp_path):
 
 
 def test_each_csv_table_is_a_frame(result, reference):
-    assert len(result.valuations) == 10
+    assert len(result.valuations) == 2
     for name, frame in result.tables.items():
         assert getattr(result, name) is frame
         if (file := reference / f"{name}.csv").exists():
@@ -125,28 +128,35 @@ def test_an_earlier_result_stands_for_its_folder(job, result, reference):
 
 
 def test_ctrl_c_stops_a_run_and_the_journal_resumes_it(job, reference, tmp_path):
-    sent = []
-
     def interrupt_once_the_search_is_over(activity, done, status):
-        if activity in ("Macro model", "Bumping vols", "Pricing") and not sent:
-            sent.append(os.kill(os.getpid(), signal.SIGINT))
+        if activity in ("Macro model", "Bumping vols", "Pricing"):
+            os.kill(os.getpid(), signal.SIGINT)
 
     with pytest.raises(KeyboardInterrupt):
-        contango.run(job, tmp_path, progress=interrupt_once_the_search_is_over)
+        contango.run(job, tmp_path, set=ENDLESS, progress=interrupt_once_the_search_is_over)
     assert not (tmp_path / "results.json").exists()
     assert contango.run(job, tmp_path).to_json() == (reference / "results.json").read_text()
     assert json.loads((tmp_path / "run.json").read_text())["tasks"]["from_journal"] > 10
 
 
-def test_other_threads_go_on_during_a_run(job, capsys):
-    run = threading.Thread(target=contango.run, args=[job], kwargs={"progress": True})
-    run.start()
-    shown = ""
-    while "%" not in shown and run.is_alive():
-        time.sleep(0.01)
-        shown += capsys.readouterr().err
-    assert "%" in shown and run.is_alive()
-    run.join()
+def test_other_threads_go_on_during_a_run_and_it_shows_a_bar(job, capsys):
+    shown = []
+
+    def interrupt_once_the_bar_shows():
+        while "%" not in "".join(shown):
+            time.sleep(0.01)
+            shown.append(capsys.readouterr().err)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt_once_the_bar_shows, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        contango.run(job, set=ENDLESS, progress=True, deadline="60")
+
+
+def test_ctrl_c_stops_a_kept_model(result):
+    put = {"type": "european", "option": "put", "strike": 1, "maturity": "2020-02-14"}
+    with pytest.raises(KeyboardInterrupt):
+        result.model.price(put, paths=1 << 28, progress=lambda *_: os.kill(os.getpid(), signal.SIGINT))
 
 
 def test_the_metrics_address_is_free_for_the_next_run(keys):

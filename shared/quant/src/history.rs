@@ -205,18 +205,21 @@ mod tests {
 
     #[test]
     fn a_crash_and_a_mistyped_price_hardly_move_the_estimate() {
-        let mut settlements = simulated(0.35, 0.01, 1);
-        let calm = CurveHistory::estimate(&settlements, TODAY).unwrap();
         let price =
             |year, month, day, delivery| (date(year, month, day), Contract::new(year, delivery).unwrap());
-        settlements.insert(price(2019, 4, 17, 5), -37.63);
-        settlements.insert(price(2019, 4, 17, 6), 11.57);
-        settlements.insert(price(2019, 7, 10, 10), 5875.0);
-        let spoilt = CurveHistory::estimate(&settlements, TODAY).unwrap();
-        assert!(
-            (spoilt.a.value - calm.a.value).abs() < 0.02
-                && (spoilt.beta.value / calm.beta.value - 1.0).abs() < 0.1
-        );
+        // Two spoilt months move the median by up to two places, and how far that is depends on the draw.
+        let (mut move_of_a, mut share_of_beta) = (0.0, 0.0);
+        for seed in 0..40 {
+            let mut settlements = simulated(0.35, 0.01, seed);
+            let calm = CurveHistory::estimate(&settlements, TODAY).unwrap();
+            settlements.insert(price(2019, 4, 17, 5), -37.63);
+            settlements.insert(price(2019, 4, 17, 6), 11.57);
+            settlements.insert(price(2019, 7, 10, 10), 5875.0);
+            let spoilt = CurveHistory::estimate(&settlements, TODAY).unwrap();
+            move_of_a += (spoilt.a.value - calm.a.value).abs() / 40.0;
+            share_of_beta += (spoilt.beta.value / calm.beta.value - 1.0).abs() / 40.0;
+        }
+        assert!(move_of_a < 0.02 && share_of_beta < 0.1, "{move_of_a} {share_of_beta}");
     }
 
     #[test]
