@@ -2,11 +2,7 @@
 
 /// A list for a message, cut short where it is long.
 pub fn some_of(items: &[String]) -> String {
-    const SHOWN: usize = 20;
-    match items.len().checked_sub(SHOWN) {
-        None | Some(0) => items.join(", "),
-        Some(more) => format!("{} and {more} more", items[..SHOWN].join(", ")),
-    }
+    first_of(items, 20)
 }
 
 /// A user's text for a message: quoted, short, and with control characters spelled out.
@@ -20,8 +16,12 @@ pub fn quoted(text: &str) -> String {
 
 /// The first three of `names`, and how many more there are, where a table of the results has them all.
 pub(crate) fn first_few(names: &[String]) -> String {
-    match names.split_at_checked(3) {
+    first_of(names, 3)
+}
+
+fn first_of(items: &[String], shown: usize) -> String {
+    match items.split_at_checked(shown) {
         Some((first, rest @ [_, ..])) => format!("{} and {} more", first.join(", "), rest.len()),
-        _ => names.join(", "),
+        _ => items.join(", "),
     }
 }

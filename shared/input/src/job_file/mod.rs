@@ -54,7 +54,7 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
     keys.require(&["valuation_date"]);
     let today = keys.date("valuation_date");
     let (title, note) = (keys.text("title"), keys.text("note"));
-    let seed = keys.count("seed", 0..=i64::MAX as u64).unwrap_or(1);
+    let seed = keys.count("seed", 0..=i64::MAX as u64);
     let accepted_warnings = settings::accepted_warnings(&mut keys);
     let has_macro = keys.has("macro");
     let micro = settings::model(keys.section("micro"), &MICRO_PARAMETERS);
@@ -82,7 +82,8 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
         short_table_warnings(&market, horizon).into_iter().for_each(|it| problems.warn(it.code, it.text));
     }
     let mut job = Job::new(market, micro?);
-    (job.title, job.note, job.seed, job.accepted_warnings) = (title, note, seed, accepted_warnings);
+    (job.title, job.note, job.accepted_warnings) = (title, note, accepted_warnings);
+    job.seed = seed.unwrap_or(job.seed);
     (job.spread_quotes, job.history, job.macro_model) = (spread_quotes, history, macro_model);
     (job.numerics, job.search, job.products, job.risk) = (numerics, search, products, risk);
     job.lot_size = lot_size.unwrap_or(job.lot_size);

@@ -62,7 +62,7 @@ pub fn holdings(source: &Source, context: &Context) -> Option<BTreeMap<Date, Vec
     for close in rows.chunk_by(|one, other| one.0.0 == other.0.0) {
         let ((day, _), _, row) = close[0];
         let total: f64 = close.iter().map(|&(_, share, _)| share).sum();
-        if readable && (total - 1.0).abs() > 1e-5 {
+        if readable && (total - 1.0).abs() > crate::limits::SHARE_ROUNDING {
             table.complain(row, "share", format_args!("the shares of {day} add up to {total:.6}, not to 1"));
         }
         holdings.insert(

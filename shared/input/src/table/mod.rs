@@ -37,7 +37,7 @@ pub struct Table<'a> {
 impl<'a> Table<'a> {
     /// Reads the file or the frame, or reports why it cannot be read.
     pub fn open(source: &'a Source, fields: &[Field], problems: &'a Problems) -> Option<Self> {
-        let wanted = Wanted { fields, source };
+        let (name, wanted) = (source.name(), Wanted { fields, source });
         let cells = match (&source.frame, &source.sheet) {
             (Some(_), Some(sheet)) => Err(format!("is no workbook, so it has no sheet {}", quoted(sheet))),
             (Some(frame), None) => frame.grid().map(|grid| (grid, None)),
@@ -45,20 +45,6 @@ impl<'a> Table<'a> {
                 text::read(&source.path, limits::FILE_BYTES).and_then(|bytes| cells(&bytes, &wanted))
             }
         };
-        Self::of_cells(cells, source, fields, problems)
-    }
-
-    pub fn parse(bytes: &[u8], source: &'a Source, fields: &[Field], problems: &'a Problems) -> Option<Self> {
-        Self::of_cells(cells(bytes, &Wanted { fields, source }), source, fields, problems)
-    }
-
-    fn of_cells(
-        cells: Result<(Grid, Option<u8>), String>,
-        source: &'a Source,
-        fields: &[Field],
-        problems: &'a Problems,
-    ) -> Option<Self> {
-        let (name, wanted) = (source.name(), Wanted { fields, source });
         let (grid, separator) = cells.map_err(|cause| problems.in_file(&name, cause)).ok()?;
         let Some((header, _)) = wanted.header_row(&grid) else {
             problems.in_file(&name, wanted.no_header(&grid));

@@ -14,6 +14,8 @@ pub const POSITIVE: RangeInclusive<f64> = 1.0 / AMOUNT..=AMOUNT;
 pub const YEARS: RangeInclusive<i16> = 1950..=2199;
 /// Beyond this, a yearly rate is taken for a mistake, such as a percentage.
 pub const LARGEST_RATE: f64 = 0.5;
+/// How far the shares of a day's holdings may be from adding up to 1.
+pub const SHARE_ROUNDING: f64 = 1e-5;
 
 /// Fewer paths or particles than 100 give no standard error and no leverage worth the name.
 pub const PATHS: RangeInclusive<u64> = 100..=1 << 28;

@@ -12,9 +12,6 @@ use super::limits;
 use crate::error::{Fault, Faults};
 use crate::warning::{Code, Warning};
 
-/// How far the shares of a day's holdings may be from adding up to 1.
-const SHARE_ROUNDING: f64 = 1e-5;
-
 pub fn faults(market: &Market, spread_quotes: &[SpreadQuote]) -> Vec<Fault> {
     let mut faults = Faults::default();
     faults.bound("the year of valuation_date", Some(market.valuation_date.year()), limits::YEARS);
@@ -129,8 +126,8 @@ fn check_index(market: &Market, faults: &mut Faults) {
     }
     for (day, holdings) in &roll.overrides {
         let total: f64 = holdings.iter().map(|holding| holding.share).sum();
-        let is_whole =
-            holdings.iter().all(|holding| holding.share >= 0.0) && (total - 1.0).abs() <= SHARE_ROUNDING;
+        let is_whole = holdings.iter().all(|holding| holding.share >= 0.0)
+            && (total - 1.0).abs() <= limits::SHARE_ROUNDING;
         faults.require(
             is_whole,
             "index.holdings",

@@ -6,7 +6,6 @@ use contango_quant::Date;
 use contango_quant::local_vol::{Bumped, Fit, LocalVol, Slice, Smile};
 use contango_quant::parameters::CurveDynamics;
 use contango_quant::simulation::{Block, Schedule};
-use jiff::ToSpan;
 
 use super::study::{Study, outcome};
 use crate::error::StudyError;
@@ -104,7 +103,7 @@ pub fn refit(study: &Study, fit: &Fit, shifts: &[Shift], span: Span) -> Result<V
 
 pub fn local_vol_curves(study: &Study, local_vol: &LocalVol) -> Vec<Curve> {
     let curve = |slice: &Slice| Curve {
-        date: study.job.market.valuation_date.saturating_add(((365.0 * slice.until).round() as i32).days()),
+        date: study.date_in(slice.until),
         points: slice.nodes.iter().copied().zip(slice.vols.iter().copied()).collect(),
     };
     local_vol.slices().iter().map(curve).collect()

@@ -8,7 +8,6 @@ use contango_quant::contract::Contract;
 use contango_quant::local_vol::Fit;
 use contango_quant::repricing;
 use contango_quant::simulation::{FuturesVanilla, Vanilla};
-use jiff::ToSpan;
 
 use super::study::Study;
 
@@ -54,9 +53,7 @@ pub fn on_futures(study: &Study, fit: &Fit) -> Vec<Probe> {
 
 /// Across each smile of the macro model.
 pub fn on_index(study: &Study, fit: &Fit) -> Vec<Probe> {
-    let expiry =
-        |years: f64| study.job.market.valuation_date.saturating_add(((365.0 * years).round() as i32).days());
-    across_smiles(study, fit, fit.smiles.iter().map(|smile| (expiry(smile.years), None)).collect())
+    across_smiles(study, fit, fit.smiles.iter().map(|smile| (study.date_in(smile.years), None)).collect())
 }
 
 fn across_smiles(study: &Study, fit: &Fit, smiles: Vec<(Date, Option<Contract>)>) -> Vec<Probe> {

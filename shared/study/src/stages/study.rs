@@ -4,7 +4,9 @@ use std::cell::RefCell;
 
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::task::{Outcome, Task};
+use contango_quant::Date;
 use contango_quant::market::Future;
+use jiff::ToSpan;
 use serde::Serialize;
 
 use crate::error::StudyError;
@@ -37,6 +39,11 @@ impl<'a> Study<'a> {
         progress.plan(plan.work());
         let warnings = RefCell::new([&plan.job.warnings[..], &plan.warnings].concat());
         Self { job: plan.job, plan, farm, progress, warnings }
+    }
+
+    /// The day that is `years` after the valuation date.
+    pub fn date_in(&self, years: f64) -> Date {
+        self.job.market.valuation_date.saturating_add(((365.0 * years).round() as i32).days())
     }
 
     pub fn warn(&self, warning: Warning) {
