@@ -122,6 +122,22 @@ def long_dated(years: int, paths: int) -> Path:
     return path
 
 
+def composite(count: int, **changes: object) -> Path:
+    """The pricing job on an index of so many commodities, each a copy of the example's crude oil."""
+    roots = [f"CL{letter}" for letter in "ABCDEF"[:count]]
+    path = pricing(
+        contracts={root: {"like": "CL"} for root in roots},
+        commodities={root: {} for root in roots},
+        correlations={one: {other: 0.5 for other in roots if other > one} for one in roots},
+        index={"level": 100.0, "weights": dict.fromkeys(roots, 1.0), "family": "gsci"},
+        **changes,
+    )
+    for table in (path.with_name("futures.csv"), path.with_name("futures_options.csv")):
+        header, rows = table.read_text().split("\n", 1)
+        table.write_text(header + "\n" + "".join(rows.replace("CL", root) for root in roots))
+    return path
+
+
 def large_book(trades: int) -> list[Table]:
     """The example's five products over and over, each with a fixing and dates of its own."""
     draw, five = random.Random(1), example()["products"]

@@ -145,6 +145,16 @@ def book() -> Iterator[Row]:
     yield at_most("their peak memory", thousand.peak_megabytes, 1000, "MB")
 
 
+def commodities() -> Iterator[Row]:
+    paths = {"pricing_paths": 1 << 20, "risk_paths": 1 << 18}
+    for work, risk in [("prices", None), ("prices, deltas and vegas", RISK)]:
+        # In turns, and the best of each, since the host drifts.
+        pairs = [[contango("run", jobs.composite(n, risk=risk, numerics=paths)) for n in (1, 6)] for _ in range(2)]
+        one, six = (min(runs, key=lambda run: run.seconds) for runs in zip(*pairs))
+        yield at_most(f"six commodities against one: {work}", six.seconds / one.seconds, 6.5, "times")
+    yield at_most("their peak memory", six.peak_megabytes, 1000, "MB")
+
+
 def seeds() -> Iterator[Row]:
     runs = [cold_calibration(), *(contango("run", jobs.calibration(seed=seed)) for seed in range(2, 11))]
     fits = [run.read("results.json")["micro"] for run in runs]
@@ -183,7 +193,8 @@ def python() -> Iterator[Row]:
 
 def main() -> None:
     parts: dict[str, Callable[[], Iterator[Row]]] = {
-        part.__name__: part for part in (kernel, calibration, study, threads, paths, horizons, book, seeds, python)
+        part.__name__: part
+        for part in (kernel, calibration, study, threads, paths, horizons, book, commodities, seeds, python)
     }
     parts["chain"] = lambda: chain(arguments.cme, arguments.history)
     parser = argparse.ArgumentParser(description=__doc__)

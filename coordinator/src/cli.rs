@@ -33,7 +33,8 @@ Examples:
 const REPLAY_EXAMPLES: &str = "\
 Examples:
   contango replay crude.csv --start 2020-01-02 --level 100 > index.csv
-  contango replay gold.csv --start 2020-01-02 --level 100 --months GJJMMQQZZZZG";
+  contango replay gold.csv --start 2020-01-02 --level 100 --commodity GC
+  contango replay energy.csv --start 2020-02-03 --level 100 --family bcom --weights weights.csv";
 
 const COMPLETIONS_EXAMPLES: &str = "\
 Examples:
@@ -57,7 +58,10 @@ enum Command {
     #[command(after_help = "Examples:\n  contango init study\n  contango init gold --example gold")]
     Init(example::InitArgs),
     /// Turn an exchange's file into tables and a job that fits them
-    #[command(subcommand, after_help = "Example:\n  contango import cme settle.txt --out wti --rate 0.0175")]
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  contango import cme settle.txt --out wti --rate 0.0175\n  contango import cme nymex.txt comex.txt --out three --commodity CL,NG,GC"
+    )]
     Import(import::Import),
     /// Validate a job, list its arbitrages and say what a run would do
     #[command(after_help = CHECK_EXAMPLES)]

@@ -56,30 +56,30 @@ groups:
         # is also where a run warns in its results.
         expr: |
           (
-            max by (run, model) (
+            max by (run, model, commodity) (
               contango_fit_error_ratio and on (run) contango_run_phase_progress_ratio{phase="macro_fit"} == 1
             )
-            or max by (run, model) (contango_last_success_fit_error_ratio)
+            or max by (run, model, commodity) (contango_last_success_fit_error_ratio)
           ) > 0.0025
         for: 1m
         labels:
           severity: warning
         annotations:
-          summary: The {{ $labels.model }} model of run {{ $labels.run }} misses its index vols by {{ $value | humanizePercentage }} on average
+          summary: The {{ $labels.model }} model{{ with $labels.commodity }} for {{ . }}{{ end }} of run {{ $labels.run }} misses its index vols by {{ $value | humanizePercentage }} on average
           runbook: docs/operations.md#contangopoorfit
 
       - alert: ContangoSelfCheckFailed
         # A live run's check takes the place of the last success's. 10 bp is also where a run warns.
         expr: |
           abs(
-            max by (run, model) (contango_self_check_error_ratio)
-            or max by (run, model) (contango_last_success_self_check_error_ratio)
+            max by (run, model, commodity) (contango_self_check_error_ratio)
+            or max by (run, model, commodity) (contango_last_success_self_check_error_ratio)
           ) > 0.001
         for: 1m
         labels:
           severity: warning
         annotations:
-          summary: The {{ $labels.model }} model of run {{ $labels.run }} misses its own smiles by {{ $value | humanizePercentage }} of vol
+          summary: The {{ $labels.model }} model{{ with $labels.commodity }} for {{ . }}{{ end }} of run {{ $labels.run }} misses its own smiles by {{ $value | humanizePercentage }} of vol
           runbook: docs/operations.md#contangoselfcheckfailed
 
       # Repeat this rule for each run that must succeed every business night. A run that has never

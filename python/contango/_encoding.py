@@ -85,9 +85,10 @@ def _scalar(value: Any) -> str | bool | float | None:
 
 
 def _rows(frame: Any) -> list[list[Cell]]:
-    """The header, then the rows. A named index of pandas counts as columns."""
+    """The header, then the rows. An index of pandas counts as columns if it has a name, or holds text."""
     if _is_a(frame, "pandas", "DataFrame"):
-        if any(name is not None and name not in frame.columns for name in frame.index.names):
+        is_named = any(name is not None and name not in frame.columns for name in frame.index.names)
+        if is_named or (frame.index.name is None and frame.index.inferred_type == "string"):
             frame = frame.reset_index()
         columns = [(name, column.array, column.isna()) for name, column in frame.items()]
     else:

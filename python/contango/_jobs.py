@@ -4,7 +4,7 @@ import json
 import os
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -87,32 +87,39 @@ def run(
     return result
 
 
-def init(folder: PathLike, example: Literal["paper", "nightly", "gold"] = "paper") -> Path:
+def init(folder: PathLike, example: Literal["paper", "nightly", "gold", "energy"] = "paper") -> Path:
     """Writes a commented example, whose option quotes are synthetic, and returns its job file."""
     _native.init([*flags(example=example), "--", os.fspath(folder)])
     return Path(folder, "job.toml")
 
 
 def import_cme(
-    report: PathLike,
+    report: PathLike | Iterable[PathLike],
     folder: PathLike,
     *,
+    commodity: str | Iterable[str] = "CL",
     calibrate: bool = False,
-    history: PathLike | None = None,
+    history: PathLike | Iterable[PathLike] | None = None,
     rate: float | None = None,
 ) -> Path:
-    """Turns a CME settlement report into tables and a job in `folder`, and returns the job file.
+    """Turns one day's CME settlement reports into tables and a job in `folder`, and returns the job file.
 
     Args:
+        commodity: The root to take, or several.
         calibrate: Whether the job fits the curve's parameters to the report's spread options.
-        history: A file of past settlements, as a prior for that fit.
+        history: Files of past settlements, as a prior for that fit and for the correlations.
         rate: Continuously compounded; by default, implied from put-call parity.
     """
-    options = flags(out=_path(folder), calibrate=calibrate, history=_path(history), rate=rate)
-    for text in _native.import_cme([*options, "--", os.fspath(report)]):
+    options = flags(out=_path(folder), commodity=",".join(_each(commodity)), calibrate=calibrate, rate=rate)
+    options += [f"--history={path}" for path in _each(history or [])]
+    for text in _native.import_cme([*options, "--", *_each(report)]):
         warnings.warn(text, ContangoWarning, stacklevel=2)
     return Path(folder, "job.toml")
 
 
 def _path(path: PathLike | None) -> str | None:
     return None if path is None else os.fspath(path)
+
+
+def _each(given: PathLike | Iterable[PathLike]) -> list[str]:
+    return [os.fspath(given)] if isinstance(given, str | os.PathLike) else [os.fspath(one) for one in given]

@@ -55,7 +55,7 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """By name."""
+        """By name; with several commodities, after each one's root, as in `CL.a`."""
         return self._native.parameters()
 
     @property

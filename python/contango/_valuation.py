@@ -49,6 +49,8 @@ class Valuation:
     spread_fit = _Table()
     fits_by_kind = _Table()
     parameter_sources = _Table()
+    commodities = _Table()
+    correlations = _Table()
     self_check = _Table()
     local_vol = _Table()
     macro_local_vol = _Table()
@@ -57,10 +59,12 @@ class Valuation:
     gaps = _Table()
     deltas = _Table()
     vegas = _Table()
+    commodity_risk = _Table()
     endings = _Table()
     book_valuations = _Table()
     book_deltas = _Table()
     book_vegas = _Table()
+    book_commodity_risk = _Table()
     warnings = _Table()
 
     def __init__(self, findings: _native.Findings) -> None:

@@ -33,9 +33,9 @@ impl Findings {
     }
 
     fn report(&self, py: Python) -> PyResult<String> {
-        let market = self.inputs.as_ref().map_or(self.model.market(), |inputs| &inputs.job.market);
+        let job = self.inputs.as_ref().map_or(self.model.job(), |inputs| &inputs.job);
         let earlier = self.inputs.as_ref().and_then(|inputs| inputs.earlier.as_ref());
-        render(py, || contango_report::page(market, &self.findings, earlier))
+        render(py, || contango_report::page(job, &self.findings, earlier))
     }
 
     /// By name: each table's columns, which of them hold dates, and its rows.

@@ -63,7 +63,7 @@ impl Model {
     }
 
     fn valuation_date(&self) -> String {
-        self.0.market().valuation_date.to_string()
+        self.0.job().markets().valuation_date.to_string()
     }
 
     fn horizon(&self) -> Option<String> {
@@ -72,7 +72,7 @@ impl Model {
 
     fn closes_until(&self, until: &str) -> PyResult<Vec<String>> {
         guarded(|| {
-            let (market, until) = (self.0.market(), date("until", until)?);
+            let (market, until) = (self.0.job().markets(), date("until", until)?);
             if until < market.valuation_date {
                 return Err(Failure::Input(format!("until: {until} is before the valuation date")));
             }
@@ -92,7 +92,8 @@ impl Model {
 
     fn value(&self, py: Python, request: String, compute: Compute) -> PyResult<Findings> {
         self.compute(py, compute, move |model, farm, progress| {
-            let request = contango_input::read_request(decode("the request", &request)?, model.market())?;
+            let request =
+                contango_input::read_request(decode("the request", &request)?, &model.job().markets())?;
             Ok(Findings { findings: model.value(&request, farm, progress)?, model, inputs: None })
         })
     }

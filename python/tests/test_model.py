@@ -74,10 +74,15 @@ def test_a_model_of_format_1_opens_and_gives_the_price_of_its_run():
 
 def test_a_damaged_model_is_refused(result, tmp_path):
     saved = json.loads(result.model.to_json())
+    (crude,) = saved["commodities"]
+
+    def changed(key, **values):
+        return json.dumps(saved | {"commodities": [crude | {key: crude[key] | values}]})
+
     for text, words in [
-        (json.dumps(saved | {"parameters": saved["parameters"] | {"a": 0.9}}), "has changed since it was saved"),
+        (changed("parameters", a=0.9), "has changed since it was saved"),
         (json.dumps(saved | {"model_format": 9}), "has format 9"),
-        (json.dumps(saved | {"market": saved["market"] | {"tick": -1}}), "market.tick"),
+        (changed("market", tick=-1), "market.tick"),
         (result.to_json(), "is no saved model"),
         (result.model.to_json()[:-100], "is no saved model"),
     ]:

@@ -6,7 +6,7 @@ use tempfile::tempdir;
 
 #[test]
 fn init_writes_every_file_of_each_example() {
-    for name in ["paper", "nightly", "gold"] {
+    for name in ["paper", "nightly", "gold", "energy"] {
         let folder = tempdir().unwrap();
         assert!(contango(&[&"init", &folder.path(), &"--example", &name]).succeeds().contains("synthetic"));
         for entry in fs::read_dir(example(name)).unwrap().map(Result::unwrap).filter(|it| it.path().is_file())

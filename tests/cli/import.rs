@@ -40,3 +40,40 @@ fn a_given_rate_is_used_and_nothing_is_replaced() {
     import("0.02").is_refused(&["already holds job.toml"]);
     assert!(fs::read_to_string(folder.path().join("job.toml")).unwrap().contains("rate = -0.005\n"));
 }
+
+#[test]
+fn several_reports_of_one_day_become_one_job() {
+    let (crude, folder) = (example("files").join("cme-report.txt"), tempdir().unwrap());
+    // The same rows as silver's, whose strikes are in cents too.
+    let text = fs::read_to_string(&crude)
+        .unwrap()
+        .replace("\nCL ", "\nSI Silver ")
+        .replace("\nLO ", "\nSO ")
+        .replace("Light Sweet Crude Oil", "Silver");
+    let (silver, out) = (folder.path().join("comex.txt"), folder.path().join("job"));
+    let import = |roots: &str| {
+        contango(&[
+            &"import",
+            &"cme",
+            &crude,
+            &silver,
+            &"--out",
+            &out,
+            &"--commodity",
+            &roots,
+            &"--rate",
+            &"0.02",
+        ])
+    };
+    fs::write(&silver, text.replace("12/16/19", "12/17/19")).unwrap();
+    import("CL,SI").is_refused(&["its SI is of 2019-12-17, but CL is of 2019-12-16"]);
+    fs::write(&silver, text).unwrap();
+    import("CL,NG").is_refused(&["none of the reports has NG futures"]);
+    import("B").is_refused(&["choose from C, CL, GC"]);
+    assert!(import("si,CL").succeeds().contains("14 futures"));
+    let checked = contango(&[&"check", &out.join("job.toml")]).succeeds();
+    assert!(
+        checked.contains("a lot gains 5000 a point") && checked.contains("CL: fit the local vol"),
+        "{checked}"
+    );
+}

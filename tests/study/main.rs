@@ -1,6 +1,7 @@
 //! The study's figures, as a user gets them from `contango run`.
 
 mod calibration;
+mod commodities;
 mod coverage;
 mod curve;
 mod markets;

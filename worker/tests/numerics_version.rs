@@ -10,17 +10,18 @@ use contango_quant::contract::{Contract, option_expiry};
 use contango_quant::discount::Discount;
 use contango_quant::local_vol::Fit;
 use contango_quant::market::{Exercise, Future, FuturesOption, Market, Quote};
+use contango_quant::markets::Markets;
 use contango_quant::parameters::{Dynamics, Variance};
 use contango_quant::products::{Terms, Trade};
 use contango_quant::roll::RollRule;
-use contango_quant::simulation::{Block, FuturesVanilla, Schedule, Stepping, Vanilla};
+use contango_quant::simulation::{Block, FuturesVanilla, Models, Schedule, Stepping, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use contango_worker::cache::Cache;
 use contango_worker::compute::execute;
 use serde::Serialize;
 
 /// For each version, the start of the hash of the tasks and outcomes below. Add a line; never change one.
-const FINGERPRINTS: &[(u32, &str)] = &[(3, "4674b06b165fbc26")];
+const FINGERPRINTS: &[(u32, &str)] = &[(3, "4674b06b165fbc26"), (4, "68e5f1aaa0b78a33")];
 
 const TRADES: &str = r#"[
     { "european": { "option": "put", "strike": 0.9, "maturity": "2020-03-16" } },
@@ -62,6 +63,18 @@ fn market() -> Market {
     }
 }
 
+/// A total-return index of the market and a twin of it, which reweights by shares in January.
+fn composite(market: &Market, mut models: Models) -> (Markets, Models) {
+    let mut markets = Markets::from(market);
+    markets.curves.insert("B".into(), market.futures.clone());
+    markets.index.constituents.insert("B".into(), markets.index.constituents["CL"].clone());
+    markets.index.shares.insert(2019, [("B".into(), 1.0), ("CL".into(), 2.0)].into());
+    markets.index.total_return = true;
+    models.curves.insert("B".into(), models.curves["CL"].clone());
+    models.correlations.set("B", "CL", 0.7);
+    (markets, models)
+}
+
 #[derive(Default)]
 struct Blobs(Vec<Blob>);
 
@@ -78,8 +91,7 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
     let dynamics = Dynamics { a: 0.3, beta: 0.1, variance }.with_zeta(Some(0.2));
     let smiles = Chain::new(&market, Some(horizon)).smiles().to_vec();
     let fit = Fit::branching(0.3, &smiles).unwrap();
-    let local_vols =
-        blobs.add(&vec![fit.local_vol.clone(), fit.bumped(|smile, _| 0.002 * smile as f64).local_vol]);
+    let local_vols = [fit.local_vol.clone(), fit.bumped(|smile, _| 0.002 * smile as f64).local_vol];
     let block = Block { seed: 1, purpose: 0, number: 0, paths: 512, particles: 512 };
 
     let (vanilla, [.., near, far]) = (Vanilla { expiry: horizon, moneyness: 0.95 }, &market.futures[..])
@@ -88,20 +100,25 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
     };
     let spreads = vec![SpreadOption::new((near.contract, far.contract), horizon, 0.1, Right::Call)];
     let probes = vec![FuturesVanilla::new(far.contract, vanilla)];
-    let index =
-        Schedule::micro(&market, horizon, stepping).unwrap().halved_until("2019-12-20".parse().unwrap());
+    let index = Schedule::micro(&market, horizon, stepping)
+        .unwrap()
+        .halved_until("CL", "2019-12-20".parse().unwrap());
     let of_spreads = Schedule::of_spreads(market.commodity(), &spreads, stepping).unwrap();
     let of_probes =
         Schedule::of_futures_options(market.commodity(), &probes, Some(&index), stepping).unwrap();
     let [on_index, on_spreads, on_probes] = [&index, &of_spreads, &of_probes].map(|it| Run {
         schedule: blobs.add(it),
-        local_vols,
-        dynamics,
+        models: blobs.add(&Models::single(it, dynamics, &local_vols)),
         block,
     });
 
     let terms: Vec<Terms> = serde_json::from_str(TRADES).unwrap();
     let trades = terms.into_iter().map(|terms| Trade { initial_level: 1.0, terms }).collect();
+    let (markets, models) = composite(&market, Models::single(&index, dynamics, &local_vols));
+    let joint = Schedule::of_index(&markets, horizon, |_| stepping)
+        .unwrap()
+        .halved_until("CL", "2019-12-20".parse().unwrap());
+    let on_composite = Run { schedule: blobs.add(&joint), models: blobs.add(&models), block };
     let calibration = Calibration {
         smiles: smiles.clone(),
         index: Some(Quoted { schedule: index, options: vec![(vanilla, 0.25)] }),
@@ -114,7 +131,7 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
         Task::Fit { smiles: blobs.add(&smiles), a: 0.3, may_branch: true },
         Task::Bump { fit: blobs.add(&fit), shift: blobs.add(&vec![vec![1.0; 7]]), central: Some(0.002) },
         Task::Vanillas { run: on_index, options: blobs.add(&vec![vanilla]) },
-        Task::Price { run: on_index, book: blobs.add(&Book { market, trades }), deltas: true },
+        Task::Price { run: on_composite, book: blobs.add(&Book { markets, trades }), deltas: true },
         Task::Leverage { run: on_index, dates: vec![horizon] },
         Task::Spreads { run: on_spreads, options: blobs.add(&spreads) },
         Task::SelfCheck { run: on_probes, options: blobs.add(&Probes::OnFutures(probes)) },

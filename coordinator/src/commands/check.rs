@@ -8,7 +8,7 @@ use contango_quant::market::{Exercise, Quote};
 use super::files::print;
 use crate::failure::Failure;
 use contango_input::arbitrage::{self, Kind, Violation};
-use contango_study::job::Job;
+use contango_study::job::{CommodityJob, Job};
 use contango_study::warning;
 
 /// Of each kind, without `--all`.
@@ -39,13 +39,17 @@ pub fn execute(args: CheckArgs) -> Result<(), Failure> {
         Ok(preview) => preview.notices.clone(),
         Err(_) => warning::notices(job.warnings.clone(), &job.accepted_warnings),
     };
+    let of_commodity = |commodity: &CommodityJob| {
+        let violations = violations(&arbitrage::violations(&commodity.market), shown);
+        let title = format!("Market of {} for {}", commodity.market.valuation_date, commodity.root());
+        section(&title, &market(commodity))
+            + "\n"
+            + &section("Arbitrage, beyond rounding and spreads", &violations)
+    };
     let sections = [
         heading,
-        section(&format!("Market of {}", job.market.valuation_date), &market(&job)),
-        section(
-            "Arbitrage, beyond rounding and spreads",
-            &violations(&arbitrage::violations(&job.market), shown),
-        ),
+        job.commodities.iter().map(of_commodity).collect::<Vec<_>>().join("\n"),
+        section("Index and discounting", &index(&job)),
         section("Warnings", &notices.iter().map(contango_report::notice_line).collect::<Vec<_>>()),
     ];
     // The market comes first, as it may explain why the study refuses the job.
@@ -63,10 +67,14 @@ fn printable(text: &str) -> String {
     text.trim_end().replace(char::is_control, " ")
 }
 
-fn market(job: &Job) -> Vec<String> {
+fn labelled(label: &str, text: String) -> String {
+    format!("{label:<16} {text}")
+}
+
+fn market(job: &CommodityJob) -> Vec<String> {
     let market = &job.market;
     let mut lines = Vec::new();
-    let mut line = |label: &str, text: String| lines.push(format!("{label:<16} {text}"));
+    let mut line = |label: &str, text: String| lines.push(labelled(label, text));
     if let (Some(first), Some(last)) = (market.futures.first(), market.futures.last()) {
         let [first, last] = [first, last].map(|it| format!("{} at {}", market.code(it.contract), it.price));
         line("futures", format!("{}, from {first} to {last}", market.futures.len()));
@@ -101,17 +109,49 @@ fn market(job: &Job) -> Vec<String> {
             format!("{returns} returns from {first} to {last}, which give a = {a:.3} and beta = {beta:.4}"),
         );
     }
-    let holdings = market.roll.holdings(market.valuation_date, &market.calendar);
-    let holdings: Vec<String> =
-        holdings.iter().map(|it| format!("{:.0}% {}", 100.0 * it.share, market.code(it.contract))).collect();
-    line("index", format!("{}, holding {}", market.index_level, holdings.join(" and ")));
+    let lender =
+        job.smiles_from.as_ref().map(|root| format!(", with the smiles of {root}")).unwrap_or_default();
     line(
+        "contract",
+        format!("a lot gains {} a point, and the options' tick is {}{lender}", job.lot_size, market.tick),
+    );
+    lines
+}
+
+fn index(job: &Job) -> Vec<String> {
+    let (markets, index) = (job.markets(), &job.index);
+    let holdings = |root: &String| {
+        let holdings = index.constituents[root].roll.holdings(markets.valuation_date, &markets.calendar);
+        let holdings =
+            holdings.iter().map(|it| format!("{:.0}% {}", 100.0 * it.share, it.contract.code(root)));
+        format!("holding {}", holdings.collect::<Vec<_>>().join(" and "))
+    };
+    let kind = if index.total_return { " with interest" } else { "" };
+    let mut lines = match &index.constituents.keys().collect::<Vec<_>>()[..] {
+        [] => vec![labelled("index", "none".into())],
+        [only] => vec![labelled("index", format!("{}{kind}, {}", index.level, holdings(only)))],
+        _ => {
+            let shares = markets.value_shares().into_iter();
+            let shares = shares.map(|(root, share)| {
+                labelled(
+                    &format!("  {root}"),
+                    format!("{:.1}% of its value, {}", 100.0 * share, holdings(&root)),
+                )
+            });
+            [labelled("index", format!("{}{kind}", index.level))].into_iter().chain(shares).collect()
+        }
+    };
+    for (one, other, it) in job.correlations.pairs() {
+        let origin = it.weeks.map(|weeks| format!(", from {weeks} weeks of history")).unwrap_or_default();
+        lines.push(labelled(&format!("{one} with {other}"), format!("{:.3}{origin}", it.value)));
+    }
+    lines.push(labelled(
         "discounting",
-        match &market.discount {
+        match &markets.discount {
             Discount::Rate(rate) => format!("{:.3}% a year", 100.0 * rate),
             curve => format!("a curve, {:.3}% to one year", 100.0 * curve.zero_rate(1.0)),
         },
-    );
+    ));
     lines
 }
 

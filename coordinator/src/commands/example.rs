@@ -34,6 +34,8 @@ enum Example {
     Nightly,
     /// An index that skips months
     Gold,
+    /// An index of five energy commodities
+    Energy,
 }
 
 macro_rules! embed {
@@ -51,6 +53,7 @@ impl Example {
             Self::Nightly => {
                 embed!("nightly": "futures.csv", "futures_options.csv", "discount.csv", "job.toml")
             }
+            Self::Energy => embed!("energy": "futures.csv", "futures_options.csv", "job.toml"),
             Self::Gold => embed!("gold": "futures.csv", "futures_options.csv", "job.toml"),
         }
     }

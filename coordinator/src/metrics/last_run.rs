@@ -58,7 +58,7 @@ impl Ending {
         }
         if succeeded {
             add.gauge(&format!("{SUCCESS_PREFIX}_timestamp_seconds"), "When a run last succeeded").set(ended);
-            FitGauges::new(&add, SUCCESS_PREFIX).set(&self.progress);
+            FitGauges::new(&add, SUCCESS_PREFIX, &self.progress).set(&self.progress);
         }
         add.render()
     }

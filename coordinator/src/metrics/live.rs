@@ -1,5 +1,7 @@
 //! What a run serves at `--metrics`. The study's progress is read at each scrape.
 
+use std::sync::OnceLock;
+
 use contango_worker::service::endpoint::Observed;
 use contango_worker::service::instruments::Instruments;
 use jiff::Timestamp;
@@ -18,7 +20,8 @@ pub struct LiveMetrics {
     phase_progress: GaugeVec,
     fraction: Gauge,
     time_left: GaugeVec,
-    fits: FitGauges,
+    /// Made with the first fit, when it is known whether they need a commodity's label.
+    fits: OnceLock<FitGauges>,
 }
 
 impl LiveMetrics {
@@ -45,7 +48,7 @@ impl LiveMetrics {
             ),
             fraction: add.gauge("contango_run_progress_ratio", "Share of the study that is done"),
             time_left: add.gauges("contango_run_time_left_seconds", "Estimated time to the end", NO_LABELS),
-            fits: FitGauges::new(&add, "contango"),
+            fits: OnceLock::new(),
             instruments: add,
         }
     }
@@ -63,7 +66,9 @@ impl Observed for LiveMetrics {
         if let Some(left) = now.time_left {
             self.time_left.with_label_values(NO_LABELS).set(left.as_secs_f64());
         }
-        self.fits.set(&now);
+        if !fits(&now).is_empty() {
+            self.fits.get_or_init(|| FitGauges::new(&self.instruments, "contango", &now)).set(&now);
+        }
         self.instruments.render()
     }
 
@@ -72,17 +77,51 @@ impl Observed for LiveMetrics {
     }
 }
 
+/// What is known of one model or, among several commodities, of one's micro model.
+struct Fit<'a> {
+    model: &'static str,
+    root: &'a str,
+    best: Option<&'a BestFit>,
+    self_check: Option<f64>,
+}
+
+fn fits(progress: &Snapshot) -> Vec<Fit<'_>> {
+    let own = [("micro", &progress.micro), ("macro", &progress.macro_model)];
+    let own = own.map(|(model, best)| Fit {
+        model,
+        root: "",
+        best: best.as_ref(),
+        self_check: progress.self_checks.get(model).copied(),
+    });
+    let commodities = progress.commodities.iter().map(|(root, it)| Fit {
+        model: "micro",
+        root,
+        best: it.micro.as_ref(),
+        self_check: it.self_check,
+    });
+    own.into_iter().chain(commodities).filter(|fit| fit.best.is_some() || fit.self_check.is_some()).collect()
+}
+
 /// Each model's best point; absent until it has one.
 pub(super) struct FitGauges {
     loss: GaugeVec,
     error: GaugeVec,
     parameter: GaugeVec,
     self_check: GaugeVec,
+    /// A job of one commodity has no label for it.
+    by_commodity: bool,
 }
 
 impl FitGauges {
-    pub(super) fn new(add: &Instruments, prefix: &str) -> Self {
-        let gauges = |name: &str, help, labels| add.gauges(&format!("{prefix}_{name}"), help, labels);
+    pub(super) fn new(add: &Instruments, prefix: &str, progress: &Snapshot) -> Self {
+        let by_commodity = !progress.commodities.is_empty();
+        let gauges = |name: &str, help, labels: &[&str]| {
+            add.gauges(
+                &format!("{prefix}_{name}"),
+                help,
+                &[labels, &["commodity"][..by_commodity.into()]].concat(),
+            )
+        };
         Self {
             loss: gauges("fit_loss", "Sum of absolute index vol errors at the best point", &["model"]),
             error: gauges("fit_error_ratio", "Mean absolute index vol error; 0.0001 is 1 bp", &["model"]),
@@ -96,19 +135,24 @@ impl FitGauges {
                 "The model's parameters at the best point",
                 &["model", "parameter"],
             ),
+            by_commodity,
         }
     }
 
     pub(super) fn set(&self, progress: &Snapshot) {
-        for (&model, &error) in &progress.self_checks {
-            self.self_check.with_label_values(&[model]).set(error);
-        }
-        for (model, fit) in [("micro", &progress.micro), ("macro", &progress.macro_model)] {
-            let Some(BestFit { loss, mean_error, parameters, .. }) = fit else { continue };
-            self.loss.with_label_values(&[model]).set(*loss);
-            self.error.with_label_values(&[model]).set(*mean_error);
-            for (name, value) in parameters {
-                self.parameter.with_label_values(&[model, name]).set(*value);
+        for Fit { model, root, best, self_check } in fits(progress) {
+            let set = |gauges: &GaugeVec, labels: &[&str], value: Option<f64>| {
+                if let Some(value) = value.filter(|value| value.is_finite()) {
+                    gauges
+                        .with_label_values(&[labels, &[root][..self.by_commodity.into()]].concat())
+                        .set(value);
+                }
+            };
+            set(&self.self_check, &[model], self_check);
+            set(&self.loss, &[model], best.map(|best| best.loss));
+            set(&self.error, &[model], best.map(|best| best.mean_error));
+            for (name, &value) in best.iter().flat_map(|best| &best.parameters) {
+                set(&self.parameter, &[model, name], Some(value));
             }
         }
     }

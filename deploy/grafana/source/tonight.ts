@@ -11,9 +11,9 @@ const POOR_FIT_BP = 25;
 
 /** A restarted run may be another instance, and is still the same line. */
 const gauge = (name: string): string => `max(contango_${name}{${RUN}})`;
-const byModel = (name: string): string => `max by (model) (contango_${name}{${RUN}})`;
+const byModel = (name: string): string => `max by (model, commodity) (contango_${name}{${RUN}})`;
 const parameters = (name: string, model: string): string =>
-  `max by (parameter) (contango_${name}{${RUN}, model="${model}"})`;
+  `max by (commodity, parameter) (contango_${name}{${RUN}, model="${model}"})`;
 const phases = (...names: string[]): Record<string, string> =>
   Object.fromEntries(
     names.map((name) => [name.replace("_", " "), `max(contango_run_phase_progress_ratio{${RUN}, phase="${name}"})`]),
@@ -55,7 +55,7 @@ const now = [
     title: "Fit error",
     description: `Mean absolute index vol error at the best point so far. Red from ${POOR_FIT_BP} bp.`,
     unit: BASIS_POINTS,
-    queries: { "{{model}}": `1e4 * ${byModel("fit_error_ratio")}` },
+    queries: { "{{model}} {{commodity}}": `1e4 * ${byModel("fit_error_ratio")}` },
     show: "value_and_name",
     colours: ["text", [0, "green"], [POOR_FIT_BP, "red"]],
     decimals: 1,
@@ -109,14 +109,14 @@ const search = [
     title: "Convergence",
     description: "The best sum of absolute index vol errors. It can jump when the search moves on to more paths.",
     unit: BASIS_POINTS,
-    queries: { "{{model}}": `1e4 * ${byModel("fit_loss")}` },
+    queries: { "{{model}} {{commodity}}": `1e4 * ${byModel("fit_loss")}` },
     logarithmic: true,
   }),
   graph({
     title: "Micro parameters",
     description: "The futures model's best point. One that sticks to a bound of the job wants a wider range.",
     unit: "none",
-    queries: { "{{parameter}}": parameters("fit_parameter", "micro") },
+    queries: { "{{commodity}} {{parameter}}": parameters("fit_parameter", "micro") },
   }),
   graph({
     title: "Macro parameters",
@@ -167,7 +167,7 @@ const nights = [
     title: "Final fit error",
     description: "Mean absolute index vol error of the last success. Widen the time range to compare nights.",
     unit: BASIS_POINTS,
-    queries: { "{{model}}": `1e4 * ${byModel("last_success_fit_error_ratio")}` },
+    queries: { "{{model}} {{commodity}}": `1e4 * ${byModel("last_success_fit_error_ratio")}` },
     colours: ["green", [POOR_FIT_BP, "red"]],
     range: { min: 0 },
   }),
@@ -175,13 +175,13 @@ const nights = [
     title: "Final self-check",
     description: "The last success's largest simulated less fitted vol, beyond noise. A run warns from 10 bp either way.",
     unit: BASIS_POINTS,
-    queries: { "{{model}}": `1e4 * ${byModel("last_success_self_check_error_ratio")}` },
+    queries: { "{{model}} {{commodity}}": `1e4 * ${byModel("last_success_self_check_error_ratio")}` },
   }),
   graph({
     title: "Final micro parameters",
     description: "Those of the last success. A jump between two nights moves prices and hedges.",
     unit: "none",
-    queries: { "{{parameter}}": parameters("last_success_fit_parameter", "micro") },
+    queries: { "{{commodity}} {{parameter}}": parameters("last_success_fit_parameter", "micro") },
   }),
 ];
 

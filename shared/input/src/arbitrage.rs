@@ -4,8 +4,6 @@ use contango_quant::black::{self, Right};
 use contango_quant::market::{Exercise, FuturesOption, IndexOption, Market, Quote};
 use contango_quant::{Date, american};
 
-use super::market::right_name;
-
 /// Index options have no tick, so one basis point of the index stands in for it.
 const INDEX_TICK: f64 = 1e-4;
 /// A premium of fewer ticks says too little of its vol to compare expiries.
@@ -175,14 +173,14 @@ impl Smile {
         for point in &self.points {
             let now = if point.exercise == Exercise::American { 1.0 } else { self.discount() };
             let shortfall = now * point.right.intrinsic(self.forward, point.strike) - point.premium;
-            let quotes = || format!("{} {}", right_name(point.right), point.strike);
+            let quotes = || format!("{} {}", point.right.name(), point.strike);
             self.note(Kind::Intrinsic, shortfall, point.slack + 0.5 * self.tick, found, quotes);
         }
     }
 
     fn butterflies(&self, right: Right, found: &mut Vec<Violation>) {
         let points: Vec<&Point> = self.points.iter().filter(|point| point.right == right).collect();
-        let name = right_name(right);
+        let name = right.name();
         for [low, high] in points.array_windows() {
             let quotes = || format!("{name} spread {}/{}", low.strike, high.strike);
             self.note(
@@ -237,8 +235,7 @@ impl Smile {
             if moneyness >= k0 {
                 let variance = v0 + (v1 - v0) * (moneyness - k0) / (k1 - k0);
                 let shortfall = self.premium(point, (variance / self.years).sqrt()) - point.premium;
-                let quotes =
-                    || format!("{} {} against {}", right_name(point.right), point.strike, earlier.name);
+                let quotes = || format!("{} {} against {}", point.right.name(), point.strike, earlier.name);
                 self.note(Kind::Calendar, shortfall, point.slack + slack, found, quotes);
             }
         }

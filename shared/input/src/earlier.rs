@@ -27,14 +27,14 @@ pub fn load_earlier(folder: &Path) -> Result<Results, InputError> {
         return Err(refuse(format!("has format {format}, and this version reads format {FORMAT}")));
     }
     let results: Results = serde_json::from_str(&json).map_err(damaged)?;
-    let macro_parameters = results.macro_model.iter().flat_map(|model| &model.parameters);
-    for (name, value) in results.micro.parameters.iter().chain(macro_parameters) {
+    let fits: Vec<_> = results.commodity_fits().into_iter().map(|(_, fit)| fit).collect();
+    for (name, value) in fits.iter().copied().chain(&results.macro_model).flat_map(|fit| &fit.parameters) {
         if !limits::parameter_range(name).contains(value) {
             return Err(refuse(format!("{value} is no possible value of {}", quoted(name))));
         }
     }
     let mut required = MICRO_PARAMETERS.iter().filter(|&&name| name != OPTIONAL_PARAMETER);
-    match required.find(|name| !results.micro.parameters.contains_key(**name)) {
+    match required.find(|name| fits.iter().any(|fit| !fit.parameters.contains_key(**name))) {
         Some(name) => Err(refuse(format!("has no micro parameter `{name}`"))),
         None => Ok(results),
     }

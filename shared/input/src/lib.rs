@@ -13,6 +13,8 @@ pub mod arbitrage;
 #[doc(hidden)]
 pub mod cme;
 #[doc(hidden)]
+pub mod contracts;
+#[doc(hidden)]
 pub mod limits;
 #[doc(hidden)]
 pub mod market;

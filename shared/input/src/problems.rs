@@ -41,6 +41,16 @@ impl Problems {
         }
     }
 
+    /// Does `read`, and says in its warnings that they are about the commodity `root`, if one is named.
+    pub fn about<T>(&self, root: Option<&str>, read: impl FnOnce() -> T) -> T {
+        let before = self.warnings.take();
+        let value = read();
+        for warning in self.warnings.replace(before) {
+            self.warn(warning.code, warning.about(root).text);
+        }
+        value
+    }
+
     /// One warning for all of `items`, if there are any.
     pub fn warn_of(&self, code: Code, what: &str, items: Vec<String>) {
         if let Some(warning) = code.listing(what, items) {
@@ -55,7 +65,11 @@ impl Problems {
             return Ok((value, self.warnings.into_inner()));
         }
         errors.sort_by(|a, b| (&a.file, a.row).cmp(&(&b.file, b.row)));
-        Err(InputError { more: count - errors.len(), problems: errors })
+        let more = count - errors.len();
+        // A table that several commodities share is read for each.
+        let mut seen = std::collections::BTreeSet::new();
+        errors.retain(|error| seen.insert(error.message.clone()));
+        Err(InputError { more, problems: errors })
     }
 }
 

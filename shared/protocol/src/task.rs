@@ -2,7 +2,7 @@
 
 use contango_quant::Date;
 use contango_quant::local_vol::{Bumped, CentralBump, Fit, Smile};
-use contango_quant::market::Market;
+use contango_quant::markets::Markets;
 use contango_quant::parameters::CurveDynamics;
 use contango_quant::products::Trade;
 use contango_quant::simulation::{Block, BookMeans, FuturesVanilla, Schedule, Vanilla};
@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::blob::BlobId;
 
 /// Raised whenever any task's encoding or outcome changes, by even one bit.
-pub const NUMERICS_VERSION: u32 = 3;
+pub const NUMERICS_VERSION: u32 = 4;
 
 /// Each [`BlobId`] field says what its blob decodes to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,9 +78,8 @@ pub enum Task {
 pub struct Run {
     /// A [`Schedule`].
     pub schedule: BlobId,
-    /// A `Vec<LocalVol>`, the base first.
-    pub local_vols: BlobId,
-    pub dynamics: CurveDynamics,
+    /// A [`Models`](contango_quant::simulation::Models).
+    pub models: BlobId,
     pub block: Block,
 }
 
@@ -120,8 +119,7 @@ pub type Shift = Vec<Vec<f64>>;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Book {
-    /// Without its quotes, which pricing does not read.
-    pub market: Market,
+    pub markets: Markets,
     pub trades: Vec<Trade>,
 }
 
@@ -177,9 +175,9 @@ impl Task {
             | Self::Spreads { run, options: blob }
             | Self::SelfCheck { run, options: blob }
             | Self::Price { run, book: blob, .. } => {
-                vec![run.schedule, run.local_vols, blob]
+                vec![run.schedule, run.models, blob]
             }
-            Self::Leverage { run, .. } => vec![run.schedule, run.local_vols],
+            Self::Leverage { run, .. } => vec![run.schedule, run.models],
         }
     }
 }

@@ -15,6 +15,14 @@ pub enum Right {
 }
 
 impl Right {
+    /// `call` or `put`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Call => "call",
+            Self::Put => "put",
+        }
+    }
+
     /// +1 for a call, -1 for a put.
     pub fn sign(self) -> f64 {
         match self {

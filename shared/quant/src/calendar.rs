@@ -1,6 +1,7 @@
 //! Business days and year fractions.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use jiff::ToSpan;
 use jiff::civil::{Date, Weekday, date};
@@ -22,9 +23,33 @@ pub enum Calendar {
 }
 
 impl Calendar {
+    /// England's bank holidays in `years`, which ICE's expiries count.
+    pub fn england(years: RangeInclusive<i16>) -> Self {
+        Self::Holidays(weekdays(years).filter(|&day| is_bank_holiday(day)).collect())
+    }
+
+    /// The same calendar with more holidays. Those that a rule gives are kept for `years` only.
+    pub fn with_holidays(&self, added: &BTreeSet<Date>, years: RangeInclusive<i16>) -> Self {
+        match self {
+            _ if added.is_empty() => self.clone(),
+            Self::Holidays(holidays) => Self::Holidays(holidays | added),
+            Self::Nymex => Self::Holidays(&self.holidays_in(years).collect() | added),
+        }
+    }
+
+    /// The weekdays of `years` that are no business days.
+    pub fn holidays_in(&self, years: RangeInclusive<i16>) -> impl Iterator<Item = Date> + '_ {
+        weekdays(years).filter(|&day| !self.is_business_day(day))
+    }
+
+    /// `day` if it is a business day, otherwise the one before.
+    pub fn preceding(&self, day: Date) -> Date {
+        self.business_days_before(day, usize::from(!self.is_business_day(day)))
+    }
+
     /// Whether the exchange settles on `day`.
     pub fn is_business_day(&self, day: Date) -> bool {
-        !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday)
+        is_weekday(day)
             && match self {
                 Self::Nymex => !is_nymex_holiday(day),
                 Self::Holidays(holidays) => !holidays.contains(&day),
@@ -47,10 +72,51 @@ impl Calendar {
         earlier.take(count).last().unwrap_or(day)
     }
 
+    /// `today`, then every business day up to `horizon`.
+    pub(crate) fn closes(&self, today: Date, horizon: Date) -> Vec<Date> {
+        let later = self.business_days_from(today).skip_while(|&day| day == today);
+        std::iter::once(today).chain(later.take_while(|&day| day <= horizon)).collect()
+    }
+
     /// How many business days its month has had by the close of `day`.
     pub fn business_day_of_month(&self, day: Date) -> usize {
         self.business_days_from(day.first_of_month()).take_while(|&earlier| earlier <= day).count()
     }
+}
+
+pub(crate) fn is_weekday(day: Date) -> bool {
+    !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday)
+}
+
+fn weekdays(years: RangeInclusive<i16>) -> impl Iterator<Item = Date> {
+    let days = date(*years.start(), 1, 1).series(1.day());
+    days.take_while(move |day| years.contains(&day.year())).filter(|&day| is_weekday(day))
+}
+
+/// Whether a weekday is a bank holiday in England.
+fn is_bank_holiday(day: Date) -> bool {
+    const PROCLAIMED: [Date; 8] = [
+        date(2011, 4, 29),
+        date(2012, 6, 4),
+        date(2012, 6, 5),
+        date(2020, 5, 8),
+        date(2022, 6, 2),
+        date(2022, 6, 3),
+        date(2022, 9, 19),
+        date(2023, 5, 8),
+    ];
+    const MOVED_AWAY: [Date; 3] = [date(2012, 5, 28), date(2020, 5, 4), date(2022, 5, 30)];
+    let (is_monday, dom) = (day.weekday() == Weekday::Monday, day.day());
+    // A holiday on a weekend moves to the next free weekday.
+    let by_rule = match day.month() {
+        1 => dom == 1 || (is_monday && dom <= 3),
+        3 | 4 => [0, 3].iter().any(|days| day == good_friday(day.year()).saturating_add(days.days())),
+        5 => is_monday && !(8..=24).contains(&dom),
+        8 => is_monday && dom > 24,
+        12 => matches!((dom, day.weekday()), (25 | 26, _) | (27 | 28, Weekday::Monday | Weekday::Tuesday)),
+        _ => false,
+    };
+    PROCLAIMED.contains(&day) || (by_rule && !MOVED_AWAY.contains(&day))
 }
 
 /// Whether a weekday is a NYMEX holiday.

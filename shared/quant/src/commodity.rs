@@ -66,8 +66,7 @@ impl<'a> Commodity<'a> {
 
     /// The future of that delivery, if the curve has it.
     pub fn future(&self, contract: Contract) -> Option<&'a Future> {
-        let position = self.futures.binary_search_by_key(&contract, |future| future.contract).ok()?;
-        Some(&self.futures[position])
+        future_in(self.futures, contract)
     }
 
     /// The exchange code of a contract, such as `CLH20`.
@@ -77,8 +76,12 @@ impl<'a> Commodity<'a> {
 
     /// The valuation date, then every business day up to `horizon`.
     pub fn closes_until(&self, horizon: Date) -> Vec<Date> {
-        let today = self.valuation_date;
-        let later = self.calendar.business_days_from(today).skip_while(|&day| day == today);
-        std::iter::once(today).chain(later.take_while(|&day| day <= horizon)).collect()
+        self.calendar.closes(self.valuation_date, horizon)
     }
+}
+
+/// The future of that delivery, in a curve that is in order.
+#[doc(hidden)]
+pub fn future_in(curve: &[Future], contract: Contract) -> Option<&Future> {
+    curve.binary_search_by_key(&contract, |future| future.contract).ok().map(|position| &curve[position])
 }

@@ -10,7 +10,7 @@ use crate::calendar::Calendar;
 /// The exchange's letters for January to December.
 pub const MONTH_CODES: [char; 12] = ['F', 'G', 'H', 'J', 'K', 'M', 'N', 'Q', 'U', 'V', 'X', 'Z'];
 
-/// A future, known by its delivery month. A market holds one commodity, so the month is enough.
+/// A future of some commodity, known by its delivery month.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Contract {
     months_since_year_zero: u16,
@@ -27,6 +27,11 @@ impl Contract {
     pub(crate) fn next_in_month(day: Date, month: i8) -> Self {
         let year = day.year() as u16 + u16::from(month < day.month());
         Self { months_since_year_zero: year.wrapping_mul(12).wrapping_add(month as u16 - 1) }
+    }
+
+    /// The contract that delivers so many months later; earlier, if negative.
+    pub fn months_later(self, months: i16) -> Self {
+        Self { months_since_year_zero: self.months_since_year_zero.saturating_add_signed(months) }
     }
 
     /// The delivery year.

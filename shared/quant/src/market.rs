@@ -1,4 +1,4 @@
-//! One day's market: a [`Commodity`], the [`RollingIndex`] on it, and the discounting.
+//! One commodity's market on one day: its curve and smiles, its own index, and what discounts its premiums.
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
@@ -8,9 +8,8 @@ use crate::commodity::Commodity;
 pub use crate::commodity::{Exercise, Future, FuturesOption, Quote};
 use crate::contract::Contract;
 use crate::discount::Discount;
+use crate::markets::Markets;
 use crate::roll::RollRule;
-use crate::underlying::RollingIndex;
-pub use crate::underlying::{CurveGap, IndexOption};
 
 /// Everything observed at the close of the valuation date.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,11 +46,6 @@ impl Market {
         }
     }
 
-    /// What the trades are written on.
-    pub fn index(&self) -> RollingIndex<'_> {
-        RollingIndex { commodity: self.commodity(), roll: &self.roll, level: self.index_level }
-    }
-
     /// The time from the valuation date to `day`, in years.
     pub fn years_to(&self, day: Date) -> f64 {
         years_between(self.valuation_date, day)
@@ -67,13 +61,58 @@ impl Market {
         self.commodity().code(contract)
     }
 
-    /// As [`RollingIndex::check_until`].
+    /// As [`Markets::check_index_until`].
     pub fn check_index_until(&self, horizon: Date) -> Result<(), CurveGap> {
-        self.index().check_until(horizon)
+        Markets::from(self).check_index_until(horizon)
+    }
+
+    /// This market with the options of `lender` in place of its own. Each keeps its expiry and its
+    /// moneyness, and so its vol, and is written on the first future here that outlives it.
+    pub fn with_smiles_of(self, lender: &Self) -> Self {
+        let borrow = |option: &FuturesOption| {
+            let theirs = lender.future(option.contract).filter(|it| it.price > 0.0)?;
+            let ours = self.futures.iter().find(|it| it.last_trade >= option.expiry && it.price > 0.0)?;
+            let scale = ours.price / theirs.price;
+            let quote = match option.quote {
+                Quote::Premium { right, premium, half_spread } => {
+                    Quote::Premium { right, premium: scale * premium, half_spread: scale * half_spread }
+                }
+                vol => vol,
+            };
+            Some((
+                FuturesOption { contract: ours.contract, strike: scale * option.strike, quote, ..*option },
+                scale,
+            ))
+        };
+        let live = lender.futures_options.iter().filter(|option| option.expiry > self.valuation_date);
+        let (futures_options, scales): (Vec<_>, Vec<f64>) = live.filter_map(borrow).unzip();
+        let tick = scales.into_iter().reduce(f64::max).map_or(self.tick, |scale| scale * lender.tick);
+        Self { futures_options, tick, exercise: lender.exercise, discount: lender.discount.clone(), ..self }
     }
 
     /// As [`Commodity::closes_until`].
     pub fn closes_until(&self, horizon: Date) -> Vec<Date> {
         self.commodity().closes_until(horizon)
     }
+}
+
+/// A quoted European option on the index.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct IndexOption {
+    /// A business day after the valuation date.
+    pub expiry: Date,
+    /// The strike over today's level.
+    pub moneyness: f64,
+    pub vol: f64,
+}
+
+/// Why the index cannot be built from the curve.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum CurveGap {
+    #[error("the index holds {contract} on {held_on}, but the futures table has no price for it")]
+    Missing { contract: String, held_on: Date },
+    #[error("the index holds {contract} on {held_on}, but its price {price} is not positive")]
+    NotPositive { contract: String, held_on: Date, price: f64 },
+    #[error("the index holds {contract} on {held_on}, but it last trades on {last_trade}")]
+    Expired { contract: String, held_on: Date, last_trade: Date },
 }

@@ -39,24 +39,28 @@ impl Default for RollRule {
 impl RollRule {
     /// What the index holds after the close of `day`; no share is zero.
     pub fn holdings(&self, day: Date, calendar: &Calendar) -> Vec<Holding> {
-        let close = if calendar.is_business_day(day) { day } else { calendar.business_days_before(day, 1) };
+        let close = calendar.preceding(day);
         if let Some(holdings) = self.overrides.get(&day).or_else(|| self.overrides.get(&close)) {
             return holdings.iter().copied().filter(|holding| holding.share != 0.0).collect();
         }
+        match &self.parts(day, calendar)[..] {
+            [old, new] if old.contract == new.contract => vec![Holding { share: 1.0, ..*old }],
+            parts => parts.iter().copied().filter(|part| part.share != 0.0).collect(),
+        }
+    }
+
+    /// By the rule alone: what is left of the month's old contract, and what has moved to its new one,
+    /// which may be the same.
+    pub(crate) fn parts(&self, day: Date, calendar: &Calendar) -> [Holding; 2] {
         let old = self.held_at_start_of_month(day);
         let new = self.held_at_start_of_month(day.last_of_month().saturating_add(1.day()));
-        let closes = (calendar.business_day_of_month(day) + 1).saturating_sub(self.first_day.into());
-        let days = usize::from(self.days);
-        if old == new || closes == 0 {
-            vec![Holding { contract: old, share: 1.0 }]
-        } else if closes >= days {
-            vec![Holding { contract: new, share: 1.0 }]
-        } else {
-            vec![
-                Holding { contract: old, share: (days - closes) as f64 / days as f64 },
-                Holding { contract: new, share: closes as f64 / days as f64 },
-            ]
-        }
+        let days = usize::from(self.days.max(1));
+        let closes =
+            (calendar.business_day_of_month(day) + 1).saturating_sub(self.first_day.into()).min(days);
+        [
+            Holding { contract: old, share: (days - closes) as f64 / days as f64 },
+            Holding { contract: new, share: closes as f64 / days as f64 },
+        ]
     }
 
     /// Checks that every roll from the month of `from` to that of `to` ends within its month.

@@ -1,6 +1,5 @@
 //! Numbers and users' text, made fit to read.
 
-use contango_quant::black::Right;
 use contango_quant::products::Status;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
@@ -58,13 +57,6 @@ pub fn whole(count: usize) -> String {
 /// Such as "1 trade" or "1,000 trades".
 pub fn count(count: usize, noun: &str) -> String {
     format!("{} {noun}{}", whole(count), if count == 1 { "" } else { "s" })
-}
-
-pub fn right(right: Right) -> &'static str {
-    match right {
-        Right::Call => "call",
-        Right::Put => "put",
-    }
 }
 
 pub fn verdict(verdict: Verdict) -> &'static str {

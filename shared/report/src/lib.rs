@@ -24,7 +24,7 @@ pub fn files(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Vec<(
     let mut files = vec![("results.json", results_json(&findings.results).into_bytes())];
     let filled = tables(findings).into_iter().filter(|table| !table.rows.is_empty());
     files.extend(filled.map(|table| (table.file_name, table.to_csv())));
-    files.push(("report.html", page(&job.market, findings, earlier).into_bytes()));
+    files.push(("report.html", page(job, findings, earlier).into_bytes()));
     files
 }
 
@@ -44,6 +44,8 @@ pub const FILE_NAMES: &[&str] = &[
     "spread_fit.csv",
     "fits_by_kind.csv",
     "parameter_sources.csv",
+    "commodities.csv",
+    "correlations.csv",
     "self_check.csv",
     "local_vol.csv",
     "macro_local_vol.csv",
@@ -52,10 +54,12 @@ pub const FILE_NAMES: &[&str] = &[
     "gaps.csv",
     "deltas.csv",
     "vegas.csv",
+    "commodity_risk.csv",
     "endings.csv",
     "book_valuations.csv",
     "book_deltas.csv",
     "book_vegas.csv",
+    "book_commodity_risk.csv",
     "warnings.csv",
     "report.html",
 ];

@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::digest::ladders::Ladder;
-use super::digest::{self, Model, calibration, self_check, spreads, trades};
+use super::digest::{self, Model, calibration, commodities, self_check, spreads, trades};
 use super::format;
 use super::table::{Cell, Table};
 use contango_study::results::Results;
@@ -20,14 +20,16 @@ pub fn summary(results: &Results) -> String {
     let heading = [results.title.clone(), results.note.clone(), Some(digest::setting(results))];
     let mut parts = vec![heading.iter().flatten().map(|text| paragraph("", text)).collect::<String>()];
 
-    let mut tables: Vec<_> =
-        digest::models(results).map(|(model, fit)| Some(calibration::parameters(model, fit))).collect();
-    tables.extend([
-        calibration::fits(results),
-        self_check::table(results),
-        spreads::fit(&results.micro),
-        spreads::by_kind(&results.micro),
-    ]);
+    let mut tables = vec![commodities::overview(results), commodities::correlations(results)];
+    tables.extend(digest::models(results).map(|(model, fit)| Some(calibration::parameters(model, fit))));
+    tables.extend([calibration::fits(results), self_check::table(results)]);
+    for it in digest::fits(results) {
+        let titled = |table: Table| Table {
+            title: it.root.map(|root| format!("{} of {root}", table.title)).unwrap_or(table.title),
+            ..table
+        };
+        tables.extend([spreads::fit(it.fit), spreads::by_kind(it.fit)].map(|table| table.map(titled)));
+    }
     let shown = trades::largest(results, MAX_TRADES);
     let mut prices = trades::prices(&shown);
     let mut gaps = trades::gaps(&shown);
@@ -38,9 +40,16 @@ pub fn summary(results: &Results) -> String {
         }
     }
     tables.extend([prices.if_filled(), trades::vol_shifts(&shown), gaps, trades::sensitivities(&shown)]);
-    tables.push(trades::book_totals(results));
+    tables.extend([trades::book_totals(results), commodities::risk(results)]);
     let ladders = [Ladder::Delta, Ladder::Hedge, Ladder::Vega(Model::Micro), Ladder::Vega(Model::Macro)];
-    tables.extend(ladders.map(|ladder| ladder.essentials(results).map(condensed)));
+    // The first rungs of several commodities' ladders would hide the last commodities.
+    let is_shown = |table: &Table| results.commodities.is_empty() || table.rows.len() <= MAX_RUNGS;
+    tables.extend(ladders.map(|ladder| {
+        ladder
+            .essentials(results)
+            .filter(|it| ladder != Ladder::Vega(Model::Micro) || is_shown(it))
+            .map(condensed)
+    }));
     parts.extend(tables.iter().flatten().map(text_table));
 
     if !results.warnings.is_empty() {

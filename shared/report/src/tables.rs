@@ -6,7 +6,7 @@ use contango_quant::estimate::Estimate;
 use super::data_table::{DataTable, Value};
 use super::digest::{self, Model};
 use super::format;
-use contango_study::results::{Bound, Findings, Results, Surfaces, Valuation};
+use contango_study::results::{Bound, Curve, Findings, FuturePrice, ModelFit, Results, Valuation, root_of};
 
 /// A value that fills one field of a row; an estimate fills two.
 trait Field {
@@ -64,6 +64,34 @@ fn table(file_name: &'static str, header: &str, rows: impl IntoIterator<Item = R
     }
 }
 
+/// A table with the `rows` of each fit. With several commodities, a last column says whose each row is.
+fn of_fits(
+    file_name: &'static str,
+    header: &str,
+    results: &Results,
+    rows: impl Fn(Model, &ModelFit) -> Vec<Row>,
+) -> DataTable {
+    by_commodity(
+        file_name,
+        header,
+        results,
+        digest::fits(results).map(|it| (it.root, rows(it.model, it.fit))),
+    )
+}
+
+fn by_commodity<'a>(
+    file_name: &'static str,
+    header: &str,
+    results: &Results,
+    groups: impl Iterator<Item = (Option<&'a str>, Vec<Row>)>,
+) -> DataTable {
+    if results.commodities.is_empty() {
+        return table(file_name, header, groups.flat_map(|(_, rows)| rows));
+    }
+    let rows = groups.flat_map(|(root, rows)| rows.into_iter().map(move |row| [row, row![root]].concat()));
+    table(file_name, &format!("{header},commodity"), rows)
+}
+
 /// Every table, also those that have no rows in these findings.
 pub fn tables(findings: &Findings) -> Vec<DataTable> {
     let results = &findings.results;
@@ -75,6 +103,7 @@ pub fn tables(findings: &Findings) -> Vec<DataTable> {
     let tables = calibration(results)
         .into_iter()
         .chain(curve(results))
+        .chain(commodities(results))
         .chain([self_check(results)])
         .chain(surfaces(findings))
         .chain(trades(results));
@@ -82,102 +111,170 @@ pub fn tables(findings: &Findings) -> Vec<DataTable> {
 }
 
 fn calibration(results: &Results) -> [DataTable; 5] {
-    let futures =
-        results.futures.iter().map(|future| row![future.contract.as_str(), future.expiry, future.price]);
-    let parameters = digest::models(results).flat_map(|(model, fit)| {
-        model.parameters(fit).into_iter().map(move |name| {
-            let value = fit.parameters.get(name).copied();
+    let future = |it: &FuturePrice| vec![row![it.contract.as_str(), it.expiry, it.price]];
+    let parameters = |model: Model, fit: &ModelFit| {
+        let row = |name: &str| {
             let free = fit.identification.iter().find(|row| row.name == name);
             let bound = free.and_then(|r| r.on_bound).map(|b| if b == Bound::Min { "min" } else { "max" });
             let [min, max, uncertainty] =
                 [free.map(|r| r.min), free.map(|r| r.max), free.map(|r| r.uncertainty)];
-            row![model.name(), name, value, min, max, uncertainty, free.map(|r| r.pinned), bound]
-        })
-    });
-    let search = digest::models(results).flat_map(|(model, fit)| {
-        fit.search.iter().flat_map(move |search| {
-            search.history.iter().map(move |&(evaluations, loss)| {
+            row![
+                model.name(),
+                name,
+                fit.parameters.get(name).copied(),
+                min,
+                max,
+                uncertainty,
+                free.map(|r| r.pinned),
+                bound
+            ]
+        };
+        model.parameters(fit).into_iter().map(row).collect()
+    };
+    let search = |model: Model, fit: &ModelFit| {
+        let rows = fit.search.iter().flat_map(|search| {
+            search.history.iter().map(|&(evaluations, loss)| {
                 let stage = if evaluations <= search.global_evaluations { "global" } else { "local" };
                 row![model.name(), stage, evaluations, loss]
             })
-        })
-    });
-    let futures_fit = results.micro.futures_fit.iter().map(|r| {
-        let quote = row![r.contract.as_str(), r.expiry, r.strike, r.right.map(format::right), r.used];
-        [quote, row![r.market_vol, r.model_vol, r.market_premium, r.model_premium, r.reason.as_deref()]]
-            .concat()
-    });
-    let index_fit = digest::models(results).flat_map(|(model, fit)| {
-        let rows = fit.index_fit.iter();
-        rows.map(move |r| row![model.name(), r.expiry, r.moneyness, r.market_vol, r.model_vol, r.stderr])
-    });
+        });
+        rows.collect()
+    };
+    let futures_fit = |_, fit: &ModelFit| {
+        let rows = fit.futures_fit.iter().map(|r| {
+            let quote =
+                row![r.contract.as_str(), r.expiry, r.strike, r.right.map(|right| right.name()), r.used];
+            [quote, row![r.market_vol, r.model_vol, r.market_premium, r.model_premium, r.reason.as_deref()]]
+                .concat()
+        });
+        rows.collect()
+    };
+    let index_fit = |model: Model, fit: &ModelFit| {
+        fit.index_fit
+            .iter()
+            .map(|r| row![model.name(), r.expiry, r.moneyness, r.market_vol, r.model_vol, r.stderr])
+            .collect()
+    };
+    let futures = results.futures.iter().map(|it| (Some(root_of(&it.contract)), future(it)));
     let quote_header =
         "contract,expiry,strike,type,used,market_vol,model_vol,market_premium,model_premium,reason";
     [
-        table("futures_used.csv", "contract,expiry,price", futures),
-        table("parameters.csv", "model,parameter,value,min,max,uncertainty,pinned,on_bound", parameters),
-        table("search.csv", "model,stage,evaluations,loss", search),
-        table("futures_fit.csv", quote_header, futures_fit),
-        table("index_fit.csv", "model,expiry,moneyness,market_vol,model_vol,stderr", index_fit),
+        by_commodity("futures_used.csv", "contract,expiry,price", results, futures),
+        of_fits(
+            "parameters.csv",
+            "model,parameter,value,min,max,uncertainty,pinned,on_bound",
+            results,
+            parameters,
+        ),
+        of_fits("search.csv", "model,stage,evaluations,loss", results, search),
+        of_fits("futures_fit.csv", quote_header, results, futures_fit),
+        of_fits("index_fit.csv", "model,expiry,moneyness,market_vol,model_vol,stderr", results, index_fit),
     ]
 }
 
 /// What the curve's parameters rest on.
 fn curve(results: &Results) -> [DataTable; 3] {
-    let spread_fit = results.micro.spread_fit.iter().map(|r| {
-        let quote = row![r.near.as_str(), r.far.as_str(), r.expiry, r.strike, format::right(r.right), r.used];
-        [quote, row![r.market_premium, r.model_premium, r.stderr, r.paper_premium, r.reason.as_deref()]]
-            .concat()
-    });
-    let by_kind = results.micro.fits_by_kind.iter().flat_map(|fit| {
-        fit.parameters.iter().map(|(name, &value)| {
-            row![fit.fitted_to.words(), fit.index_error, fit.spread_error, name.as_str(), value]
-        })
-    });
-    let sources = digest::models(results).flat_map(|(model, fit)| {
-        model.parameters(fit).into_iter().filter_map(move |name| {
+    let spread_fit = |_, fit: &ModelFit| {
+        let rows = fit.spread_fit.iter().map(|r| {
+            let quote = row![r.near.as_str(), r.far.as_str(), r.expiry, r.strike, r.right.name(), r.used];
+            [quote, row![r.market_premium, r.model_premium, r.stderr, r.paper_premium, r.reason.as_deref()]]
+                .concat()
+        });
+        rows.collect()
+    };
+    let by_kind = |_, fit: &ModelFit| {
+        let rows = fit.fits_by_kind.iter().flat_map(|fit| {
+            fit.parameters.iter().map(|(name, &value)| {
+                row![fit.fitted_to.words(), fit.index_error, fit.spread_error, name.as_str(), value]
+            })
+        });
+        rows.collect()
+    };
+    let sources = |model: Model, fit: &ModelFit| {
+        let rows = model.parameters(fit).into_iter().filter_map(|name| {
             let source = fit.sources.get(name).map(|&source| source.words());
             let history = fit.history.as_ref().and_then(|history| history.parameters.get(name)).copied();
             (source.is_some() || history.is_some())
                 .then(|| row![model.name(), name, source.unwrap_or("job"), history])
-        })
-    });
+        });
+        rows.collect()
+    };
     let spread_header = "near,far,expiry,strike,type,used,market_premium,model_premium,stderr,paper_premium,\
                          paper_premium_stderr,reason";
     [
-        table("spread_fit.csv", spread_header, spread_fit),
-        table("fits_by_kind.csv", "fitted_to,index_error,spread_error,parameter,value", by_kind),
-        table("parameter_sources.csv", "model,parameter,source,history,history_stderr", sources),
+        of_fits("spread_fit.csv", spread_header, results, spread_fit),
+        of_fits("fits_by_kind.csv", "fitted_to,index_error,spread_error,parameter,value", results, by_kind),
+        of_fits("parameter_sources.csv", "model,parameter,source,history,history_stderr", results, sources),
+    ]
+}
+
+fn commodities(results: &Results) -> [DataTable; 2] {
+    let commodities = results
+        .commodities
+        .iter()
+        .map(|it| row![it.root.as_str(), it.lot_size, it.weight, it.smiles_from.as_deref()]);
+    let correlations = results
+        .correlations
+        .iter()
+        .map(|it| row![it.one.as_str(), it.other.as_str(), it.value, it.stderr, it.weeks]);
+    [
+        table("commodities.csv", "commodity,lot_size,weight,smiles_from", commodities),
+        table("correlations.csv", "one,other,correlation,stderr,weeks", correlations),
     ]
 }
 
 fn self_check(results: &Results) -> DataTable {
-    let rows = digest::models(results).flat_map(|(model, fit)| {
-        let options = fit.self_check.iter().flat_map(|check| &check.options);
-        options.map(move |it| {
-            row![model.name(), it.contract.as_deref(), it.expiry, it.moneyness, it.fitted_vol, it.error]
-        })
-    });
-    table("self_check.csv", "model,contract,expiry,moneyness,fitted_vol,error,stderr", rows)
+    of_fits(
+        "self_check.csv",
+        "model,contract,expiry,moneyness,fitted_vol,error,stderr",
+        results,
+        |model, fit| {
+            let options = fit.self_check.iter().flat_map(|check| &check.options);
+            options
+                .map(|it| {
+                    row![
+                        model.name(),
+                        it.contract.as_deref(),
+                        it.expiry,
+                        it.moneyness,
+                        it.fitted_vol,
+                        it.error
+                    ]
+                })
+                .collect()
+        },
+    )
 }
 
-fn surfaces(findings: &Findings) -> [DataTable; 3] {
-    let of = |model: Model| -> Option<&Surfaces> {
-        model.pick(Some(&findings.micro), findings.macro_model.as_ref())
+fn surfaces(Findings { results, micro, macro_model, .. }: &Findings) -> [DataTable; 3] {
+    let points = |key: Row, curves: &[Curve]| -> Vec<Row> {
+        curves
+            .iter()
+            .flat_map(|curve| {
+                curve.points.iter().map(|&(k, value)| [key.clone(), row![curve.date, k, value]].concat())
+            })
+            .collect()
     };
-    let local_vol = |model| {
-        let curves = of(model).into_iter().flat_map(|surfaces| &surfaces.local_vol);
-        curves.flat_map(|curve| curve.points.iter().map(|&(k, vol)| row![curve.date, k, vol]))
-    };
-    let leverage = Model::BOTH.into_iter().flat_map(|model| {
-        of(model).into_iter().flat_map(|surfaces| &surfaces.leverage).flat_map(move |curve| {
-            curve.points.iter().map(move |&(k, value)| row![model.name(), curve.date, k, value])
-        })
-    });
+    let micro = || micro.iter().map(|(root, surfaces)| (Some(&root[..]), Model::Micro, surfaces));
+    let all = micro().chain(macro_model.iter().map(|surfaces| (None, Model::Macro, surfaces)));
     [
-        table("local_vol.csv", "until,k,vol", local_vol(Model::Micro)),
-        table("macro_local_vol.csv", "until,k,vol", local_vol(Model::Macro)),
-        table("leverage.csv", "model,date,k,leverage", leverage),
+        by_commodity(
+            "local_vol.csv",
+            "until,k,vol",
+            results,
+            micro().map(|(root, _, it)| (root, points(Row::new(), &it.local_vol))),
+        ),
+        table(
+            "macro_local_vol.csv",
+            "until,k,vol",
+            macro_model.iter().flat_map(|it| points(Row::new(), &it.local_vol)),
+        ),
+        by_commodity(
+            "leverage.csv",
+            "model,date,k,leverage",
+            results,
+            all.map(|(root, model, it)| (root, points(row![model.name()], &it.leverage))),
+        ),
     ]
 }
 
@@ -185,6 +282,12 @@ const FIGURES: &str = "price,price_stderr,vol_shift,vol_shift_stderr,index_delta
                        total_vega,total_vega_stderr";
 const DELTAS: &str = "contract,delta,stderr,hedge_lots,hedge_lots_stderr";
 const VEGAS: &str = "contract,expiry,vega,stderr,bump";
+
+const BY_COMMODITY: &str = "commodity,index_delta,index_delta_stderr,total_vega,total_vega_stderr";
+
+fn commodity_risk(of: &Valuation) -> Vec<Row> {
+    of.by_commodity.iter().map(|it| row![it.root.as_str(), it.index_delta, it.total_vega]).collect()
+}
 
 fn figures(of: &Valuation) -> Vec<Row> {
     vec![row![of.price, of.vol_shift, of.index_delta, of.total_vega]]
@@ -216,7 +319,7 @@ fn by_model<'a>(
     Model::BOTH.into_iter().flat_map(named).map(|(model, rest)| [key.clone(), model, rest].concat()).collect()
 }
 
-fn trades(results: &Results) -> [DataTable; 5] {
+fn trades(results: &Results) -> [DataTable; 6] {
     let products = || results.products.iter();
     let each =
         |rows| products().flat_map(move |p| by_model(row![p.name.as_str()], |m| m.of_product(p), rows));
@@ -240,15 +343,17 @@ fn trades(results: &Results) -> [DataTable; 5] {
         table("gaps.csv", gap_header, gaps),
         table("deltas.csv", &format!("product,model,{DELTAS}"), each(deltas)),
         table("vegas.csv", &format!("product,model,{VEGAS}"), each(vegas)),
+        table("commodity_risk.csv", &format!("product,model,{BY_COMMODITY}"), each(commodity_risk)),
         table("endings.csv", "product,model,date,probability,stderr", each(endings)),
     ]
 }
 
-fn book(results: &Results) -> [DataTable; 3] {
+fn book(results: &Results) -> [DataTable; 4] {
     let each = |rows| by_model(Vec::new(), |model| model.of_book(results.book.as_ref()?), rows);
     [
         table("book_valuations.csv", &format!("model,{FIGURES}"), each(figures)),
         table("book_deltas.csv", &format!("model,{DELTAS}"), each(deltas)),
         table("book_vegas.csv", &format!("model,{VEGAS}"), each(vegas)),
+        table("book_commodity_risk.csv", &format!("model,{BY_COMMODITY}"), each(commodity_risk)),
     ]
 }

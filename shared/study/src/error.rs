@@ -28,11 +28,24 @@ pub enum StudyError {
     /// From a call that has no other way to give warnings that can change its figure.
     #[error("the price comes with warnings: {}", .0.iter().map(|it| &it.text[..]).collect::<Vec<_>>().join("; "))]
     Warned(Vec<Notice>),
+    /// In a job of several commodities.
+    #[error("{root}: {source}")]
+    InCommodity { root: String, source: Box<Self> },
     #[error(transparent)]
     Halted(#[from] Halted),
 }
 
 impl StudyError {
+    /// The same error, about the commodity `root` if one is named.
+    pub(crate) fn about(self, root: Option<&str>) -> Self {
+        match root {
+            Some(root) if self.is_bad_input() => {
+                Self::InCommodity { root: root.into(), source: Box::new(self) }
+            }
+            _ => self,
+        }
+    }
+
     /// Whether the same job would fail again, on any farm.
     pub fn is_bad_input(&self) -> bool {
         !matches!(self, Self::Halted(_))
@@ -87,7 +100,10 @@ impl Faults {
             .extend(faults.into_iter().map(|fault| Fault { key: format!("{table}.{}", fault.key), ..fault }));
     }
 
-    pub fn finish(self) -> Result<(), StudyError> {
+    pub fn finish(mut self) -> Result<(), StudyError> {
+        // A fault of the only commodity is one of its index too.
+        let mut seen = std::collections::BTreeSet::new();
+        self.0.retain(|fault| seen.insert(fault.to_string()));
         if self.0.is_empty() { Ok(()) } else { Err(StudyError::InvalidJob(self.0)) }
     }
 }

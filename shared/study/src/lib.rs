@@ -8,7 +8,8 @@
 //! ```
 //! # use contango_quant::{black::Right, parameters::*, products::*};
 //! # use contango_study::CalibratedModel;
-//! let market = contango_input::load_job("../../examples/paper/job.toml".as_ref(), &[])?.market;
+//! let job = contango_input::load_job("../../examples/paper/job.toml".as_ref(), &[])?;
+//! let market = job.commodities[0].market.clone();
 //! let variance = Variance { kappa: 1.0, theta: 1.0, chi: 1.4, rho: 0.41, v0: 1.0 };
 //! let model = CalibratedModel::new(market, Dynamics { a: 0.34, beta: 0.17, variance }.with_zeta(None))?;
 //! let call = European { option: Right::Call, strike: 1.0, maturity: "2020-03-16".parse()? };

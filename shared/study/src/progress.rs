@@ -97,6 +97,7 @@ impl Span {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct BestFit {
+    /// This and the next are NaN for a commodity that has no quotes to be fitted to.
     pub loss: f64,
     /// The mean absolute vol error, as a decimal.
     pub mean_error: f64,
@@ -114,10 +115,23 @@ pub struct Snapshot {
     pub elapsed: Duration,
     /// Unknown until some work is done.
     pub time_left: Option<Duration>,
+    /// In a job of several commodities, only the fit to options on their index.
     pub micro: Option<BestFit>,
     pub macro_model: Option<BestFit>,
     /// The self-check's error beyond noise, as a signed vol, by the model's name.
     pub self_checks: BTreeMap<&'static str, f64>,
+    /// By root, where the job has several.
+    pub commodities: BTreeMap<String, CommodityProgress>,
+}
+
+/// One commodity's calibration, which runs beside the others'.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CommodityProgress {
+    pub phase: Phase,
+    pub phase_fraction: f64,
+    pub micro: Option<BestFit>,
+    pub self_check: Option<f64>,
 }
 
 struct State {
@@ -131,7 +145,11 @@ struct State {
 
 /// A handle on the study's progress; clones share it.
 #[derive(Clone)]
-pub struct Progress(Arc<Mutex<State>>);
+pub struct Progress {
+    state: Arc<Mutex<State>>,
+    /// The commodity that this handle writes of, among several.
+    root: Option<String>,
+}
 
 impl Default for Progress {
     fn default() -> Self {
@@ -141,28 +159,49 @@ impl Default for Progress {
             weights: Vec::new(),
             snapshot: Snapshot::default(),
         };
-        Self(Arc::new(Mutex::new(state)))
+        Self { state: Arc::new(Mutex::new(state)), root: None }
     }
 }
 
 impl Progress {
     fn with<T>(&self, action: impl FnOnce(&mut State) -> T) -> T {
-        action(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        action(&mut self.state.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     pub(crate) fn plan(&self, weights: Vec<(Phase, f64)>) {
         self.with(|state| state.weights = weights);
     }
 
+    /// A handle for the commodity `root`, if one is named.
+    pub(crate) fn of_commodity(&self, root: Option<&str>) -> Self {
+        let handle = Self { root: root.map(String::from), ..self.clone() };
+        handle.write(|_| {}, |_| {});
+        handle
+    }
+
+    fn write(&self, whole: impl FnOnce(&mut Snapshot), commodity: impl FnOnce(&mut CommodityProgress)) {
+        self.with(|state| match &self.root {
+            Some(root) => commodity(state.snapshot.commodities.entry(root.clone()).or_default()),
+            None => whole(&mut state.snapshot),
+        });
+    }
+
     pub(crate) fn advance(&self, phase: Phase, phase_fraction: f64) {
-        self.with(|state| {
-            state.snapshot.phase = phase;
-            state.snapshot.phase_fraction = phase_fraction.clamp(0.0, 1.0);
+        let now = (phase, phase_fraction.clamp(0.0, 1.0));
+        self.write(|it| (it.phase, it.phase_fraction) = now, |it| (it.phase, it.phase_fraction) = now);
+        // The study is as far as its slowest commodity.
+        self.with(|State { snapshot, .. }| {
+            let all = || snapshot.commodities.values();
+            if let Some(slowest) = all().map(|it| it.phase).min().filter(|_| self.root.is_some()) {
+                let done: f64 =
+                    all().map(|it| if it.phase == slowest { it.phase_fraction } else { 1.0 }).sum();
+                (snapshot.phase, snapshot.phase_fraction) = (slowest, done / all().count() as f64);
+            }
         });
     }
 
     pub(crate) fn set_micro(&self, fit: BestFit) {
-        self.with(|state| state.snapshot.micro = Some(fit));
+        self.write(|it| it.micro = Some(fit.clone()), |it| it.micro = Some(fit.clone()));
     }
 
     pub(crate) fn set_macro(&self, fit: BestFit) {
@@ -170,7 +209,7 @@ impl Progress {
     }
 
     pub(crate) fn set_self_check(&self, model: &'static str, error: f64) {
-        self.with(|state| state.snapshot.self_checks.insert(model, error));
+        self.write(|it| it.self_checks.extend([(model, error)]), |it| it.self_check = Some(error));
     }
 
     /// The pace so far says nothing of the rest: outcomes came from the journal, or there was no worker.

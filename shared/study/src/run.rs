@@ -50,7 +50,8 @@ pub fn run(
     progress.advance(Phase::Done, 1.0);
 
     let (macro_fit, macro_surfaces) = macro_model.map(|model| (model.report, model.surfaces)).unzip();
-    let results = Results { macro_model: macro_fit, ..study.results(micro.report, priced) };
+    let fits = micro.commodities.into_iter().map(|(root, checked)| (root, checked.report)).collect();
+    let results = Results { macro_model: macro_fit, ..study.results(fits, micro.index_fit, priced) };
     let findings =
         Findings { results, micro: micro.surfaces, macro_model: macro_surfaces, horizon: plan.horizon() };
     Ok(Finished { findings, model })

@@ -12,6 +12,14 @@ pub struct Warning {
     pub text: String,
 }
 
+impl Warning {
+    /// The same warning, about the commodity `root` if one is named.
+    #[doc(hidden)]
+    pub fn about(self, root: Option<&str>) -> Self {
+        Self { text: root.map(|root| format!("{root}: {}", self.text)).unwrap_or(self.text), ..self }
+    }
+}
+
 /// Whether a warning's cause can change a figure of the results.
 #[derive(Clone, Copy, PartialEq)]
 enum Effect {
@@ -61,12 +69,17 @@ codes! {
     QuoteChosen = "quote-chosen", Figures;
     Extrapolated = "extrapolated", Figures;
     ExpiryAssumed = "expiry-assumed", Figures;
+    ContractAssumed = "contract-assumed", Figures;
+    BorrowedSmiles = "borrowed-smiles", Figures;
+    IndexWeights = "index-weights", Figures;
+    Holidays = "holidays", Figures;
     ValuationDate = "valuation-date", Figures;
     StaleHistory = "stale-history", Figures;
     InexactBump = "inexact-bump", Figures;
     FewPaths = "few-paths", Figures;
     TradeEvent = "trade-event", None;
     DateMoved = "date-moved", None;
+    SerialOptions = "serial-options", None;
     RowUnused = "row-unused", None;
     TextEncoding = "text-encoding", None;
 }

@@ -11,7 +11,11 @@ use contango_study::{CalibratedModel, InProcess, StudyError};
 
 /// The example's curve, where every future has a vol of 30%.
 fn market() -> Market {
-    let mut market = contango_input::load_job("../../examples/paper/job.toml".as_ref(), &[]).unwrap().market;
+    let mut market = contango_input::load_job("../../examples/paper/job.toml".as_ref(), &[])
+        .unwrap()
+        .commodities
+        .remove(0)
+        .market;
     market.futures_options.iter_mut().for_each(|option| option.quote = Quote::Vol(0.3));
     market
 }
@@ -29,7 +33,8 @@ fn put(strike: f64) -> Trade {
 #[test]
 fn a_price_and_a_payoff_on_paths_are_blacks() {
     let (model, years) = (CalibratedModel::new(market(), lognormal()).unwrap(), 60.0 / 365.0);
-    let exact = model.market().discount.factor(years) * black::price(Right::Put, 1.0, 0.95, years, 0.3);
+    let exact =
+        model.job().markets().discount.factor(years) * black::price(Right::Put, 1.0, 0.95, years, 0.3);
     let dates = ["2020-02-14".parse().unwrap()];
     let paths = model.paths(&dates, 50_000, &InProcess::new().unwrap(), &Progress::default()).unwrap();
     let payoff =
@@ -48,7 +53,7 @@ fn a_bare_price_never_hides_a_warning() {
 #[test]
 fn a_run_gives_the_same_on_any_number_of_threads() {
     let mut job = Job::new(market(), job::fixed(lognormal()));
-    job.market.index_options.clear();
+    job.commodities[0].market.index_options.clear();
     job.products.push(Product::new("put", put(0.95)).with_notional(1e6));
     (job.numerics.pricing_paths, job.risk.delta) = (Some(8192), true);
     let [one, three] = [1, 3].map(|threads| {
@@ -63,20 +68,26 @@ fn a_run_gives_the_same_on_any_number_of_threads() {
 fn each_fault_of_a_job_is_named_by_its_key() {
     type Damage = fn(&mut Job);
     let cases: [(&str, Damage); 15] = [
-        ("market.futures", |job| job.market.futures.swap(0, 1)),
-        ("market.futures", |job| job.market.futures[2].price = f64::NAN),
-        ("market.futures_options", |job| job.market.futures_options[0].quote = Quote::Vol(-0.3)),
+        ("market.futures", |job| job.commodities[0].market.futures.swap(0, 1)),
+        ("market.futures", |job| job.commodities[0].market.futures[2].price = f64::NAN),
         ("market.futures_options", |job| {
-            job.market.futures_options[0].expiry = "2030-01-02".parse().unwrap()
+            job.commodities[0].market.futures_options[0].quote = Quote::Vol(-0.3)
         }),
-        ("market.index_options", |job| job.market.index_options[0].expiry = job.market.valuation_date),
-        ("market.rate", |job| job.market.discount = Discount::Rate(1.75)),
-        ("market.discount", |job| job.market.discount = Discount::Curve(vec![(2.0, 0.9), (1.0, 0.95)])),
-        ("index.level", |job| job.market.index_level = 0.0),
-        ("index.months", |job| job.market.roll.months[3] = 13),
-        ("micro.a", |job| job.micro.retain(|&(name, _)| name != "a")),
-        ("micro.kapa", |job| job.micro.push(("kapa", Parameter::Fixed(1.0)))),
-        ("micro.a", |job| job.micro[0].1 = Parameter::Free { start: 2.0, min: 0.0, max: 1.0 }),
+        ("market.futures_options", |job| {
+            job.commodities[0].market.futures_options[0].expiry = "2030-01-02".parse().unwrap()
+        }),
+        ("market.index_options", |job| {
+            job.commodities[0].market.index_options[0].expiry = job.commodities[0].market.valuation_date
+        }),
+        ("market.rate", |job| job.commodities[0].market.discount = Discount::Rate(1.75)),
+        ("market.discount", |job| {
+            job.commodities[0].market.discount = Discount::Curve(vec![(2.0, 0.9), (1.0, 0.95)])
+        }),
+        ("index.level", |job| job.commodities[0].market.index_level = 0.0),
+        ("index.months", |job| job.commodities[0].market.roll.months[3] = 13),
+        ("micro.a", |job| job.commodities[0].micro.retain(|&(name, _)| name != "a")),
+        ("micro.kapa", |job| job.commodities[0].micro.push(("kapa", Parameter::Fixed(1.0)))),
+        ("micro.a", |job| job.commodities[0].micro[0].1 = Parameter::Free { start: 2.0, min: 0.0, max: 1.0 }),
         ("numerics.pricing_paths", |job| job.numerics.pricing_paths = Some(0)),
         ("risk.compare", |job| job.risk.compare = true),
         ("product `put`", |job| job.products = vec![Product::new("put", put(1.0)); 2]),
@@ -91,4 +102,34 @@ fn each_fault_of_a_job_is_named_by_its_key() {
         };
         assert_eq!(faults.iter().map(|fault| &fault.key[..]).collect::<Vec<_>>(), [key]);
     }
+}
+
+#[test]
+fn a_model_of_several_commodities_is_kept_saved_and_gives_every_curves_paths() {
+    let short = [
+        "macro=",
+        "risk=",
+        "numerics={ pricing_paths = 8192 }",
+        "products=[{ name = 'x', type = 'european', option = 'put', strike = 1, maturity = 2026-02-20 }]",
+    ];
+    let job = contango_input::load_job("../../examples/energy/job.toml".as_ref(), &short.map(String::from))
+        .unwrap();
+    let (farm, progress) = (InProcess::new().unwrap(), Progress::default());
+    let finished = contango_study::run(&job, None, &farm, &progress).unwrap();
+    let model = CalibratedModel::from_json(&finished.model.to_json()).unwrap();
+    assert_eq!((model.parameters()["NG.a"], model.horizon()), (0.9, finished.findings.horizon));
+
+    let mut request = contango_study::Request::new(job.products.clone());
+    request.numerics.pricing_paths = Some(8192);
+    let price = finished.findings.results.products[0].micro.price;
+    assert_eq!(model.value(&request, &farm, &progress).unwrap().results.products[0].micro.price, price);
+
+    let paths = model.paths(&[model.horizon().unwrap()], 8192, &farm, &progress).unwrap();
+    let put = paths
+        .estimate(|path| paths.discount_factors[0] * (1.0 - f64::from(paths.index[path]) / 100.0).max(0.0));
+    assert!(
+        (put.value - price.value).abs() < 3.5 * put.stderr.hypot(price.stderr),
+        "{put:?} against {price:?}"
+    );
+    assert!(["BK26", "NGK26"].iter().all(|code| paths.contracts.iter().any(|it| it == code)));
 }

@@ -7,9 +7,9 @@ use std::time::Duration;
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::codec;
 use contango_protocol::task::{Book, Calibration, ModelQuotes, Outcome, Probes, Run, Shift, Task};
-use contango_quant::local_vol::{Fit, FitError, LocalVol, Smile};
+use contango_quant::local_vol::{Fit, FitError, Smile};
 use contango_quant::parameters::CurveDynamics;
-use contango_quant::simulation::{Block, Schedule, Simd, Simulation, SimulationError, Vanilla};
+use contango_quant::simulation::{Block, Models, Schedule, Simd, Simulation, SimulationError, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use rayon::prelude::*;
 use serde::de::DeserializeOwned;
@@ -110,7 +110,7 @@ impl Inputs<'_> {
             Task::Price { run, book, deltas } => {
                 let book = self.decode::<Book>(book)?;
                 self.simulate(run, |simulation| {
-                    simulation.book(&book.market, &book.trades, deltas).map(Outcome::Price)
+                    simulation.price(&book.markets, &book.trades, deltas).map(Outcome::Price)
                 })
             }
             Task::Leverage { run, ref dates } => self.simulate(run, |simulation| {
@@ -137,9 +137,8 @@ impl Inputs<'_> {
         read: impl FnOnce(&Simulation) -> Result<Outcome, SimulationError>,
     ) -> Result<Computed, Stop> {
         let schedule = self.decode::<Schedule>(run.schedule)?;
-        let local_vols = self.decode::<Vec<LocalVol>>(run.local_vols)?;
-        let simulation =
-            Simulation::of_curve(&schedule, run.dynamics, &local_vols, run.block, Simd::chosen())?;
+        let models = self.decode::<Models>(run.models)?;
+        let simulation = Simulation::of(&schedule, &models, run.block, Simd::chosen())?;
         Ok(Computed { outcome: read(&simulation)?, path_steps: simulation.path_steps() })
     }
 
@@ -161,8 +160,9 @@ impl Inputs<'_> {
         })?;
         let (mut quotes, mut path_steps) = (ModelQuotes::default(), 0);
         let mut mean_prices = |schedule, blocks: &[Block], price: &Pricer| {
+            let models = Models::single(schedule, curve, &*local_vol);
             let price_block = |&block: &Block| {
-                let simulation = Simulation::of_curve(schedule, curve, &*local_vol, block, Simd::chosen())?;
+                let simulation = Simulation::of(schedule, &models, block, Simd::chosen())?;
                 Ok((price(&simulation)?, simulation.path_steps()))
             };
             let priced: Vec<Result<_, SimulationError>> = blocks.par_iter().map(price_block).collect();

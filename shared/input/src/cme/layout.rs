@@ -6,10 +6,12 @@ use contango_quant::Date;
 use contango_quant::black::Right;
 use contango_quant::contract::Contract;
 
+use crate::contracts::{InReport, Rules};
 use crate::limits;
 use crate::problems::quoted;
 use crate::table::code::Code;
 use crate::table::date::Readings;
+use crate::table::number::eighths;
 use crate::table::source::DateOrder;
 
 /// What the report's first lines say.
@@ -55,8 +57,8 @@ impl Heading {
             if span.start + number.len() != label.end && !text.starts_with(['-', 'C']) {
                 return Err(format!("{} is not aligned with its SETT column", quoted(text)));
             }
-            match number.parse::<f64>() {
-                Ok(price) if price.abs() <= limits::AMOUNT => Ok(Some(price)),
+            match price_of(number) {
+                Some(price) if price.abs() <= limits::AMOUNT => Ok(Some(price)),
                 _ if text == "CAB" || text.bytes().all(|byte| byte == b'-') => Ok(None),
                 _ => Err(format!("the settlement {} is not a number", quoted(text))),
             }
@@ -65,10 +67,10 @@ impl Heading {
     }
 }
 
-/// Crude oil's calendar spread options: the months between the legs, then the codes of the
-/// physically settled product and of its financially settled twin.
-const SPREAD_PRODUCTS: [(i16, &str, &str); 5] =
-    [(1, "WA", "7A"), (2, "WB", "7B"), (3, "WC", "7C"), (6, "WM", "7M"), (12, "WZ", "7Z")];
+/// A decimal or, among the grains, eighths: `338'4` is 338.5.
+fn price_of(text: &str) -> Option<f64> {
+    eighths(text).or_else(|| text.parse().ok())
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SpreadSeries {
@@ -77,19 +79,11 @@ pub struct SpreadSeries {
     pub is_financial: bool,
 }
 
-impl SpreadSeries {
-    fn new(code: &str, near: Contract) -> Option<Self> {
-        let &(gap, _, financial) = SPREAD_PRODUCTS.iter().find(|it| it.1 == code || it.2 == code)?;
-        let months = i16::from(near.month()) - 1 + gap;
-        let far = Contract::new(near.year() + months / 12, (months % 12) as i8 + 1)?;
-        Some(Self { near, far, is_financial: code == financial })
-    }
-}
-
 #[derive(Clone, Copy, PartialEq)]
 pub enum Section {
     Futures,
-    Options(Contract, Right),
+    /// The product's place in [`InReport::options`], and the options' month.
+    Options(usize, Contract, Right),
     Spreads(SpreadSeries, Right),
     Other,
 }
@@ -97,38 +91,58 @@ pub enum Section {
 impl Section {
     /// The section that a title starts, or `None` for a row. Titles are told by their product code, as
     /// their wording varies and other products have similar ones.
-    pub fn starting_at(line: &str, today: Date) -> Option<Self> {
+    pub fn starting_at(line: &str, today: Date, (rules, listing): (&Rules, &InReport)) -> Option<Self> {
+        // A row with a damaged cell must not pass for a title, which would end its section unnoticed.
+        let is_prose = |word: &str| {
+            word.bytes().filter(u8::is_ascii_alphabetic).count() > 1
+                && !["UNCH", "CAB", "NEW"].iter().any(|it| it.eq_ignore_ascii_case(word))
+        };
+        let first = line.split_whitespace().next()?;
+        if first.starts_with(|c: char| c.is_ascii_digit()) && line.trim().contains("    ") {
+            return None;
+        }
         let line = line.to_ascii_uppercase();
         let words: Vec<&str> = line.split_whitespace().take(30).collect();
-        let options = |month: &str, right| {
-            Code::parse(month, today).map_or(Self::Other, |it| Self::Options(it.contract, right))
-        };
-        let spreads = |code: &str, month: &str, right| {
-            let series = Code::parse(month, today).and_then(|near| SpreadSeries::new(code, near.contract));
-            series.map_or(Self::Other, |series| Self::Spreads(series, right))
-        };
-        let is_prose = |word: &&str| {
-            word.bytes().filter(u8::is_ascii_alphabetic).count() > 1 && !["UNCH", "CAB", "NEW"].contains(word)
-        };
-        match words[..] {
-            ["LO", month, .., "CALL" | "CALLS"] => Some(options(month, Right::Call)),
-            ["LO", month, .., "PUT" | "PUTS"] => Some(options(month, Right::Put)),
-            // Among the grains, `WZ` is wheat.
-            [code, month, .., "CALL" | "CALLS"] if line.contains("SPREAD") => {
-                Some(spreads(code, month, Right::Call))
-            }
-            [code, month, .., "PUT" | "PUTS"] if line.contains("SPREAD") => {
-                Some(spreads(code, month, Right::Put))
-            }
-            ["CL", .., last] if !last.starts_with("CALL") && !last.starts_with("PUT") => Some(Self::Futures),
-            ["TOTAL", ..] => Some(Self::Other),
-            // A row with a damaged cell must not pass for a title, which would end its section unnoticed.
-            [_, ref rest @ ..] if rest.iter().any(is_prose) && !line.trim().contains("    ") => {
-                Some(Self::Other)
-            }
+        let is_own = listing.titles.is_empty()
+            || listing.titles.iter().any(|word| line.contains(&word.to_ascii_uppercase()));
+        let right = match words[words.len() - 1] {
+            "CALL" | "CALLS" => Some(Right::Call),
+            "PUT" | "PUTS" => Some(Right::Put),
             _ => None,
+        };
+        let (code, month) =
+            (words[0], words.get(1).and_then(|month| Code::parse(month, today)).map(|it| it.contract));
+        let options = listing.options.iter().position(|it| it.code.eq_ignore_ascii_case(code));
+        let spreads = listing
+            .spreads
+            .iter()
+            .find(|it| [&it.physical, &it.financial].iter().any(|it| it.eq_ignore_ascii_case(code)));
+        match (right.zip(month), options, spreads.filter(|_| line.contains("SPREAD"))) {
+            (Some((right, month)), Some(product), _) if is_own => Some(Self::Options(product, month, right)),
+            (Some((right, near)), _, Some(product)) if is_own => {
+                let (far, is_financial) =
+                    (near.months_later(product.months.into()), product.financial.eq_ignore_ascii_case(code));
+                Some(Self::Spreads(SpreadSeries { near, far, is_financial }, right))
+            }
+            _ if is_own
+                && right.is_none()
+                && options.is_none()
+                && words.len() > 1
+                && is_futures_code(code, rules) =>
+            {
+                Some(Self::Futures)
+            }
+            _ if code == "TOTAL" || (right.is_some() && options.is_some()) => Some(Self::Other),
+            _ => (words[1..].iter().any(|word| is_prose(word)) && !line.trim().contains("    "))
+                .then_some(Self::Other),
         }
     }
+}
+
+/// Its root, or that of CME's electronic market, such as `ZC` for `C`. Vendors' roots are other products here.
+fn is_futures_code(code: &str, rules: &Rules) -> bool {
+    code == rules.listed_root()
+        || (rules.is_called(code) && code.strip_prefix('Z') == Some(rules.listed_root()))
 }
 
 /// The words of a line, each with the bytes it covers.

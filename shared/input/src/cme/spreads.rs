@@ -3,31 +3,33 @@
 use std::collections::BTreeMap;
 
 use contango_quant::black::Right;
-use contango_quant::calendar::Calendar;
+
 use contango_quant::contract::Contract;
 use contango_quant::market::Future;
 use contango_quant::spreads::{SpreadOption, SpreadQuote};
 
 use super::layout::SpreadSeries;
+use super::rows::Strike;
+use crate::contracts::Rules;
 use crate::market::spread_options::usual_expiry;
-use crate::market::{CRUDE_OIL, right_name};
 use crate::problems::Problems;
 use contango_study::warning::Code;
 
-/// One quote for each option, from rows in order of series; strikes are in cents. A physically settled
+/// One quote for each option, from rows in order of series. A physically settled
 /// option and its financial twin pay the same, so either serves.
 pub fn quotes(
-    rows: impl Iterator<Item = ((SpreadSeries, i32, Right), Option<f64>)>,
+    rows: impl Iterator<Item = ((SpreadSeries, Strike, Right), Option<f64>)>,
     futures: &BTreeMap<Contract, Future>,
+    rules: &Rules,
     problems: &Problems,
 ) -> Vec<SpreadQuote> {
-    let mut premiums: BTreeMap<(Contract, Contract, i32, Right), Option<f64>> = BTreeMap::new();
+    let mut premiums: BTreeMap<(Contract, Contract, Strike, Right), Option<f64>> = BTreeMap::new();
     let mut differing = Vec::new();
-    let name = |(near, far, cents, right): (Contract, Contract, i32, Right)| {
-        format!("{}-{} {} {}", near.code(CRUDE_OIL), far.code(CRUDE_OIL), strike(cents), right_name(right))
+    let name = |(near, far, strike, right): (Contract, Contract, Strike, Right)| {
+        format!("{}-{} {} {}", near.code(&rules.root), far.code(&rules.root), strike.value(), right.name())
     };
-    for ((SpreadSeries { near, far, .. }, cents, right), premium) in rows {
-        let key = (near, far, cents, right);
+    for ((SpreadSeries { near, far, .. }, strike, right), premium) in rows {
+        let key = (near, far, strike, right);
         let kept = premiums.entry(key).or_default();
         if kept.zip(premium).is_some_and(|(physical, financial)| physical != financial) {
             differing.push(name(key));
@@ -35,12 +37,12 @@ pub fn quotes(
         *kept = kept.or(premium);
     }
     let (mut quotes, mut unsettled) = (Vec::new(), Vec::new());
-    for (key @ (near, far, cents, right), premium) in premiums {
+    for (key @ (near, far, strike, right), premium) in premiums {
         match (premium, futures.get(&near), futures.get(&far)) {
             (Some(premium), Some(future), Some(_)) => {
-                let expiry = usual_expiry(future, &Calendar::Nymex);
+                let expiry = usual_expiry(future, &rules.calendar);
                 quotes.push(SpreadQuote::new(
-                    SpreadOption::new((near, far), expiry, strike(cents), right),
+                    SpreadOption::new((near, far), expiry, strike.value(), right),
                     premium,
                 ));
             }
@@ -58,8 +60,4 @@ pub fn quotes(
         differing,
     );
     quotes
-}
-
-fn strike(cents: i32) -> f64 {
-    f64::from(cents) / 100.0
 }

@@ -118,9 +118,10 @@ fn set(job: &mut Table, assignment: &str) -> Result<String, String> {
     }
     let (mut table, mut path, mut rest) = (job, String::new(), &parts[..]);
     while let [part, next, ..] = *rest {
-        let in_market = path == "market." || (path == "index." && part == "holdings");
+        let names_table =
+            ["market.", "index.", "commodities.", "correlations."].iter().any(|it| path.starts_with(it));
         let entry = table.entry(part).or_insert(Table::new().into());
-        if in_market && entry.is_str() {
+        if names_table && entry.is_str() {
             *entry = Table::from_iter([("file".into(), entry.clone())]).into();
         }
         (path, rest) = (format!("{path}{part}."), &rest[1..]);

@@ -10,6 +10,7 @@ use toml::{Table, Value};
 
 use super::document::Document;
 use crate::limits;
+use crate::market::is_root;
 use crate::problems::{quoted, suggestion};
 use crate::table::date::Readings;
 use crate::table::source::names;
@@ -48,8 +49,74 @@ impl<'a> Keys<'a> {
         self.table.contains_key(key)
     }
 
+    /// A value that is still to be taken.
+    pub fn peek(&self, key: &str) -> Option<&Value> {
+        self.table.get(key)
+    }
+
+    /// Takes the keys that are left as roots of commodities: `(root, key as written, value)`.
+    fn values_by_root(&mut self) -> Vec<(String, String, Value)> {
+        let mut found: Vec<(String, String, Value)> = Vec::new();
+        for (key, value) in std::mem::take(&mut self.table) {
+            let root = key.to_ascii_uppercase();
+            if !is_root(&root) {
+                self.complain(&key, "is no root of one to four letters, such as CL");
+            } else if found.iter().any(|it| it.0 == root) {
+                self.complain(&key, "is given twice");
+            } else {
+                found.push((root, key, value));
+            }
+        }
+        found.sort_by(|one, other| one.0.cmp(&other.0));
+        found
+    }
+
+    /// The same where each is a table of keys.
+    pub fn by_root(&mut self) -> Vec<(String, Self)> {
+        let tables = self.values_by_root().into_iter().filter_map(|(root, key, value)| match value {
+            Value::Table(table) => Some((root, self.inner(&key, table))),
+            _ => {
+                self.complain(&key, "must be a table of keys");
+                None
+            }
+        });
+        tables.collect()
+    }
+
+    /// The same where each is a number.
+    pub fn numbers_by_root(&mut self, range: RangeInclusive<f64>) -> Vec<(String, f64)> {
+        let numbers = self.values_by_root().into_iter().filter_map(|(root, key, value)| {
+            let number = as_number(&value).filter(|number| range.contains(number));
+            if number.is_none() {
+                self.complain(
+                    &key,
+                    format_args!(
+                        "must be a number from {} to {}, not {}",
+                        range.start(),
+                        range.end(),
+                        quoted(&value.to_string())
+                    ),
+                );
+            }
+            Some((root, number?))
+        });
+        numbers.collect()
+    }
+
+    pub fn root(&mut self, key: &'static str) -> Option<String> {
+        self.get(key, "one to four letters, such as \"CL\"", as_root)
+    }
+
     pub fn complain(&self, key: &str, cause: impl Display) {
         self.document.complain(&self.dotted(key), format_args!("{}{key}: {cause}", self.label));
+    }
+
+    /// Reports an error of the whole table.
+    pub fn complain_of_all(&self, cause: impl Display) {
+        self.document.complain(
+            self.path.trim_end_matches('.'),
+            format_args!("{}: {cause}", self.label.trim_end_matches('.')),
+        );
     }
 
     /// Reports what the study's own checks have found in this table.
@@ -156,4 +223,8 @@ pub fn as_date(value: &Value) -> Option<Date> {
         Value::String(text) => Readings::new(text.trim()).certain(),
         _ => None,
     }
+}
+
+pub fn as_root(value: &Value) -> Option<String> {
+    value.as_str().map(str::trim).filter(|text| is_root(text)).map(str::to_ascii_uppercase)
 }

@@ -1,23 +1,35 @@
 //! The job file.
 
+mod commodities;
+mod commodity;
+mod contracts;
+mod correlations;
 mod document;
 mod doubts;
+mod index;
 mod keys;
 mod market;
 mod products;
+mod serde_keys;
 mod settings;
 mod source;
+mod tables;
 
 use std::path::Path;
 
+use self::commodities::Sections;
+use self::correlations::CorrelationKeys;
 use self::document::Document;
+use self::index::IndexKeys;
 use self::keys::Keys;
+use self::market::Setting;
 pub use self::source::{JobKeys, JobSource};
 use super::problems::Problems;
 use crate::error::InputError;
-use contango_quant::market::Market;
+use contango_quant::markets::Markets;
 use contango_study::Request;
-use contango_study::job::{Job, MACRO_PARAMETERS, MICRO_PARAMETERS, short_table_warnings};
+use contango_study::job::{Job, MACRO_PARAMETERS, short_table_warnings};
+use contango_study::warning::Code;
 
 /// Reads a job file and its tables. `overrides` are the `KEY=VALUE` texts of `--set`.
 pub fn load_job(path: &Path, overrides: &[String]) -> Result<Job, InputError> {
@@ -35,13 +47,13 @@ impl JobSource {
     }
 }
 
-/// Reads a job's `products`, `risk` and `numerics` as a request to a model of `market`.
-pub fn read_request(table: toml::Table, market: &Market) -> Result<Request, InputError> {
+/// Reads a job's `products`, `risk` and `numerics` as a request to a model of `markets`.
+pub fn read_request(table: toml::Table, markets: &Markets) -> Result<Request, InputError> {
     let problems = Problems::default();
     let document = Document::unwritten("the request", &problems);
     let mut keys = Keys::new(&document, table);
     // A level of 1 is what a job without `index.level` has.
-    let (products, _) = products::read(&mut keys, Some(market), market.index_level != 1.0, &problems);
+    let (products, _) = products::read(&mut keys, Some(markets), markets.index.level != 1.0, &problems);
     let mut request = Request::new(products);
     request.risk = settings::risk(keys.section("risk"), false);
     request.numerics = settings::numerics(keys.section("numerics"));
@@ -57,35 +69,69 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
     let seed = keys.count("seed", 0..=i64::MAX as u64);
     let accepted_warnings = settings::accepted_warnings(&mut keys);
     let has_macro = keys.has("macro");
-    let micro = settings::model(keys.section("micro"), &MICRO_PARAMETERS);
     let macro_keys = keys.section("macro");
-    let macro_model = if has_macro { settings::model(macro_keys, &MACRO_PARAMETERS) } else { None };
+    let macro_model =
+        if has_macro { settings::model(macro_keys, &MACRO_PARAMETERS, &Vec::new()) } else { None };
     let numerics = settings::numerics(keys.section("numerics"));
     let search = settings::search(keys.section("search"));
     let risk = settings::risk(keys.section("risk"), has_macro);
 
-    let (mut market_keys, mut index) = (keys.section("market"), keys.section("index"));
-    let lot_size = index.positive("lot_size");
-    let has_level = index.has("level");
-    let tables = market::read(&mut market_keys, &mut index, today, source, problems);
-    let (products, last_observed) =
-        products::read(&mut keys, tables.as_ref().map(|it| &it.market), has_level, problems);
-    let market::Tables { market, spread_quotes, history } = tables?;
-    let last_quoted = market.index_options.last().map(|option| option.expiry);
+    let (mut market, mut index) = (keys.section("market"), keys.section("index"));
+    let setting = Setting::read(&mut keys, &mut market, today, source, problems);
+    let (mut index_keys, correlations) = (
+        IndexKeys::read(&mut index, &setting),
+        CorrelationKeys::read(keys.section("correlations"), &setting),
+    );
+    let (has_level, level) = (index_keys.level.is_some(), index_keys.excess_level());
+    let sections = Sections { top: &mut keys, market: &mut market, index: &mut index };
+    let commodities = commodities::read(sections, &mut index_keys.roll, level, (&setting, today.is_some()));
+    let job = commodities.as_ref().map(|commodities| {
+        let past = correlations.past(commodities, &setting);
+        let (index, index_options) = index_keys.load(&index, commodities, &past, &setting);
+        let mut job = Job::of_commodities(
+            commodities.values().map(|it| it.job.clone()).collect(),
+            index,
+            setting.discount.clone(),
+        );
+        let held: Vec<&str> = job.index.constituents.keys().map(String::as_str).collect();
+        (job.correlations, job.index_options) =
+            (correlations.load(commodities, &held, past, &setting), index_options);
+        job
+    });
+
+    let markets = job.as_ref().map(Job::markets);
+    let (products, last_observed) = products::read(&mut keys, markets.as_ref(), has_level, problems);
+    let (mut job, markets) = job.zip(markets)?;
+    let last_quoted = job.quoted_index_options().last().map(|option| option.expiry);
     if let Some(expiry) = last_quoted
-        && let Err(gap) = market.check_index_until(expiry)
+        && let Err(gap) = markets.check_index_until(expiry)
     {
-        market_keys.complain("futures", format_args!("{gap}; the index options run until {expiry}"));
+        market.complain("futures", format_args!("{gap}; the index options run until {expiry}"));
     }
-    let last_spread = spread_quotes.last().map(|quote| quote.option.expiry);
+    let last_spread =
+        job.commodities.iter().filter_map(|it| Some(it.spread_quotes.last()?.option.expiry)).max();
     if let Some(horizon) = last_observed.max(last_quoted).max(last_spread) {
-        short_table_warnings(&market, horizon).into_iter().for_each(|it| problems.warn(it.code, it.text));
+        short_table_warnings(&markets, horizon).into_iter().for_each(|it| problems.warn(it.code, it.text));
+        setting.warn_of_dropped_holidays(horizon);
     }
-    let mut job = Job::new(market, micro?);
+    let (is_rolled, is_hedged) = (
+        has_macro || last_observed.max(last_quoted).is_some(),
+        risk.delta && products.iter().any(|it| it.notional.is_some()),
+    );
+    for (root, commodity) in
+        commodities?.into_iter().filter(|(root, _)| job.index.constituents.contains_key(root))
+    {
+        let doubts = commodity
+            .lot_doubt
+            .filter(|_| is_hedged)
+            .into_iter()
+            .chain(commodity.roll_doubt.filter(|_| is_rolled));
+        problems.about((job.commodities.len() > 1).then_some(&root), || {
+            doubts.for_each(|text| problems.warn(Code::ContractAssumed, text))
+        });
+    }
     (job.title, job.note, job.accepted_warnings) = (title, note, accepted_warnings);
-    job.seed = seed.unwrap_or(job.seed);
-    (job.spread_quotes, job.history, job.macro_model) = (spread_quotes, history, macro_model);
+    (job.seed, job.macro_model) = (seed.unwrap_or(job.seed), macro_model);
     (job.numerics, job.search, job.products, job.risk) = (numerics, search, products, risk);
-    job.lot_size = lot_size.unwrap_or(job.lot_size);
     Some(job)
 }

@@ -10,16 +10,28 @@ use super::keys::{Keys, as_number};
 use crate::limits;
 use crate::problems::{quoted, suggestion};
 
-pub fn model(mut keys: Keys, names: &[&'static str]) -> Option<ModelSpec> {
-    let (mut spec, mut complete) = (ModelSpec::new(), true);
+/// The parameters that a table gives; `None` for one that is wrong.
+pub type Given = Vec<(&'static str, Option<Parameter>)>;
+
+pub fn parameters(keys: &mut Keys, names: &[&'static str]) -> Given {
+    let given = |&name: &&'static str| {
+        let is_given = keys.has(name);
+        Some((name, parameter(keys, name))).filter(|_| is_given)
+    };
+    names.iter().filter_map(given).collect()
+}
+
+/// A whole model, whose own keys win over `shared`.
+pub fn model(mut keys: Keys, names: &[&'static str], shared: &Given) -> Option<ModelSpec> {
+    let (own, mut spec, mut complete) = (parameters(&mut keys, names), ModelSpec::new(), true);
     for &name in names {
-        if name != OPTIONAL_PARAMETER {
-            keys.require(&[name]);
-        }
-        let expected = name != OPTIONAL_PARAMETER || keys.has(name);
-        match parameter(&mut keys, name) {
-            Some(parameter) => spec.push((name, parameter)),
-            None => complete &= !expected,
+        match own.iter().chain(shared).find(|it| it.0 == name) {
+            Some(&(_, Some(parameter))) => spec.push((name, parameter)),
+            None if name == OPTIONAL_PARAMETER => {}
+            wrong => {
+                keys.require(if wrong.is_none() { std::slice::from_ref(&name) } else { &[] });
+                complete = false;
+            }
         }
     }
     keys.report(parameter_faults(&spec));

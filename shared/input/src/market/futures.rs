@@ -7,7 +7,7 @@ use contango_quant::market::Future;
 use super::{CONTRACT_NAMES, Context, EXPIRY_NAMES, SETTLEMENT_NAMES};
 use crate::table::code::is_cash;
 use crate::table::source::Source;
-use crate::table::{Entry, Field, Table};
+use crate::table::{Entry, Field};
 use contango_study::warning::Code;
 
 pub const PRICE: Field = Field::required(
@@ -31,28 +31,29 @@ pub const FIELDS: &[Field] = &[
 /// The curve in order of delivery, expired futures included; `None` if it has an error.
 pub fn read(source: &Source, context: &Context) -> Option<Vec<Future>> {
     let (problems, errors) = (context.problems, context.problems.count());
-    let mut table = Table::open(source, FIELDS, problems)?;
+    let mut table = context.open(source, FIELDS, "contract")?;
     let listed = table.rows().len();
     table.leave_out(|table, row| is_cash(table.text(row, "contract")));
     if table.rows().len() < listed {
         problems.warn(Code::RowUnused, "The curve's cash price is no future and is left out.");
     }
     let (prices, expiries) = (table.amounts("price"), table.dates("expiry"));
-    let contracts =
-        table.contracts("contract", context.root, |row| expiries[row].value().unwrap_or(context.today));
+    let contracts = context.contracts(&table, "contract", |row| expiries[row].value());
     let (mut rows, mut unpriced, mut moved) = (Vec::new(), Vec::new(), Vec::new());
     for row in table.rows() {
         let Some(contract) = table.need(row, "contract", &contracts) else { continue };
         let last_trade = match expiries[row] {
-            Entry::Value(day) if is_near_delivery(day, contract) => context.following(day, &mut moved),
+            Entry::Value(day) if is_near_delivery(day, contract) => {
+                context.following(&context.rules.calendar, day, &mut moved)
+            }
             Entry::Value(day) => {
                 let cause = format!("{day} is too far from the delivery of {}", context.code(contract));
                 table.complain(row, "expiry", format_args!("{cause} to be its last trade date"));
                 continue;
             }
             Entry::Blank => {
-                context.warn_if_not_crude("Last trade dates");
-                contract.last_trade(context.calendar)
+                context.warn_if_assumed("last trade dates");
+                context.rules.last_trade(contract)
             }
             Entry::Bad => continue,
         };
@@ -77,7 +78,10 @@ pub fn read(source: &Source, context: &Context) -> Option<Vec<Future>> {
     let (expired, live): (Vec<&Future>, Vec<_>) =
         futures.iter().partition(|it| it.last_trade < context.today);
     if live.is_empty() && problems.count() == errors {
-        table.refuse(format_args!("has no price of a future that still trades on {}", context.today));
+        table.refuse(format_args!(
+            "has no price of a future of {} that still trades on {}",
+            context.rules.root, context.today
+        ));
     }
     problems.warn_of(Code::QuoteLeftOut, "Futures without a price are left out", unpriced);
     problems.warn_of(Code::DateMoved, "Last trade dates that are no business day move to the next", moved);
@@ -86,6 +90,12 @@ pub fn read(source: &Source, context: &Context) -> Option<Vec<Future>> {
         "Futures that have expired are not used",
         expired.iter().map(|it| context.code(it.contract)).collect(),
     );
+    let unlisted = live.iter().filter(|it| !context.rules.spec.months.contains(it.contract));
+    let what = format!(
+        "{} lists no futures of these months, so they may be another commodity's",
+        context.rules.root
+    );
+    problems.warn_of(Code::ContractAssumed, &what, unlisted.map(|it| context.code(it.contract)).collect());
     let not_positive = live.iter().filter(|it| it.price <= 0.0);
     problems.warn_of(
         Code::QuoteLeftOut,

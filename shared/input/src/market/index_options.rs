@@ -16,8 +16,9 @@ pub const FIELDS: &[Field] = &[
     Field::optional("strike", STRIKE_NAMES),
 ];
 
-/// The quotes that have not expired, by expiry and moneyness. `level` is today's index level.
-pub fn read(source: &Source, level: f64, context: &Context) -> Option<Vec<IndexOption>> {
+/// The quotes that have not expired, by expiry and moneyness. `level` is today's, of the
+/// excess-return index that they are on, where the job has it.
+pub fn read(source: &Source, level: Option<f64>, context: &Context) -> Option<Vec<IndexOption>> {
     let (problems, errors) = (context.problems, context.problems.count());
     let table = Table::open(source, FIELDS, problems)?;
     if table.rows().len() > limits::INDEX_OPTIONS {
@@ -26,6 +27,9 @@ pub fn read(source: &Source, level: f64, context: &Context) -> Option<Vec<IndexO
     }
     let (field, strikes) = if table.has("moneyness") {
         ("moneyness", table.ratios("moneyness", source.dialect.moneyness_unit))
+    } else if table.has("strike") && level.is_none() {
+        table.refuse("needs a moneyness column, since `index.level` is not that of the excess-return index that these options are on");
+        return None;
     } else if table.has("strike") {
         ("strike", table.amounts("strike"))
     } else {
@@ -35,6 +39,7 @@ pub fn read(source: &Source, level: f64, context: &Context) -> Option<Vec<IndexO
         ));
         return None;
     };
+    let level = level.unwrap_or(1.0);
     let (expiries, vols) = (table.dates("expiry"), table.ratios("vol", source.dialect.vol_unit));
     let (mut rows, mut unquoted, mut expired, mut moved) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for row in table.rows() {
@@ -55,7 +60,9 @@ pub fn read(source: &Source, level: f64, context: &Context) -> Option<Vec<IndexO
                 table.complain(row, "vol", format_args!("the vol {vol} is not positive"))
             }
             Entry::Value(_) if day <= context.today => expired.push(day.to_string()),
-            Entry::Value(vol) => rows.push(((context.following(day, &mut moved), moneyness), vol, row)),
+            Entry::Value(vol) => {
+                rows.push(((context.following(context.calendar, day, &mut moved), moneyness), vol, row))
+            }
             Entry::Blank => unquoted.push(format!("{moneyness} of {day}")),
             Entry::Bad => {}
         }

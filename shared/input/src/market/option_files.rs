@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use contango_quant::Date;
-use contango_quant::contract::{Contract, option_expiry};
+use contango_quant::commodity::future_in;
+use contango_quant::contract::Contract;
 use contango_quant::market::Future;
 
 use super::Context;
@@ -50,7 +51,7 @@ pub fn list(path: &Path) -> Result<Vec<PathBuf>, String> {
     if files.is_empty() { Err("matches no table".into()) } else { Ok(files) }
 }
 
-/// The contract that a file's name stands for, and the options' expiry if the name gives it.
+/// The option month that a file's name stands for, and the options' expiry if the name gives it.
 pub fn underlying(
     source: &Source,
     named_after: Option<NamedAfter>,
@@ -63,38 +64,47 @@ pub fn underlying(
             "has no contract column, and its name holds no contract code and no date such as 2020-02-14";
         return code.map(|code| (code.contract, None)).ok_or(cause.into());
     };
-    // With a code beside it, the date may only be that of the download.
-    let curve = match code.filter(|code| code.root.is_some()).map(|code| code.contract) {
-        None => curve,
-        Some(contract) => match curve.iter().find(|future| future.contract == contract) {
-            _ if named_after == Some(NamedAfter::OptionExpiry) => return Ok((contract, Some(day))),
-            Some(future) if day > context.today => std::slice::from_ref(future),
-            _ => return Ok((contract, None)),
-        },
-    };
-    let last_trading = curve.iter().find(|future| future.last_trade == day);
-    let expiring = curve.iter().find(|future| option_expiry(future.last_trade, context.calendar) == day);
-    match (named_after, last_trading, expiring) {
-        (None | Some(NamedAfter::OptionExpiry), _, Some(future)) => Ok((future.contract, Some(day))),
-        (Some(NamedAfter::LastTrade), Some(future), _) => Ok((future.contract, None)),
-        (None, Some(future), _) => {
+    // Each option month, with its expiry by the rule. With a code beside it, the date may only be that of the download.
+    let expiry =
+        |month| (month, context.rules.option_expiry(month, future_in(curve, month).map(|it| it.last_trade)));
+    let months: Vec<(Contract, Date)> =
+        match code.filter(|code| code.root.is_some()).map(|code| code.contract) {
+            None => {
+                let serial = |future: &Future| {
+                    [-2, -1, 0].map(|months| (future.contract.months_later(months), future.contract))
+                };
+                let months = curve.iter().flat_map(serial).filter(|&(month, future)| {
+                    month == future || context.rules.spec.underlying(month) == future
+                });
+                months.map(|(month, _)| expiry(month)).collect()
+            }
+            Some(month) if named_after == Some(NamedAfter::OptionExpiry) => return Ok((month, Some(day))),
+            Some(month) if day > context.today => vec![expiry(month)],
+            Some(month) => return Ok((month, None)),
+        };
+    let last_trading =
+        months.iter().find(|it| future_in(curve, it.0).is_some_and(|future| future.last_trade == day));
+    match (named_after, last_trading, months.iter().find(|it| it.1 == day)) {
+        (None | Some(NamedAfter::OptionExpiry), _, Some(&(month, _))) => Ok((month, Some(day))),
+        (Some(NamedAfter::LastTrade), Some(&(month, _)), _) => Ok((month, None)),
+        (None, Some(&(month, _)), _) => {
             context.problems.warn(
                 warning::Code::ExpiryAssumed,
                 "The option files are named after their futures' last trade dates, so the options' expiries \
                  follow the exchange's rule; market.named_after confirms or changes that.",
             );
-            Ok((future.contract, None))
+            Ok((month, None))
         }
         (Some(NamedAfter::OptionExpiry), ..) => {
-            let next = curve.iter().find(|future| option_expiry(future.last_trade, context.calendar) > day);
-            let future =
+            let next = months.iter().find(|it| it.1 > day);
+            let &(month, _) =
                 next.ok_or_else(|| format!("no future of the curve has options as late as {day}"))?;
-            let code = context.code(future.contract);
+            let code = context.code(context.rules.spec.underlying(month));
             context.problems.warn(
                 warning::Code::ExpiryAssumed,
                 format!("The options of {day} are taken to be on {code}, the next to expire."),
             );
-            Ok((future.contract, Some(day)))
+            Ok((month, Some(day)))
         }
         (Some(NamedAfter::LastTrade), None, _) => Err(format!("no future of the curve last trades on {day}")),
         (None, None, None) => Err(format!(
@@ -124,8 +134,7 @@ fn read_name(source: &Source, context: &Context) -> (Option<Code>, Option<Date>)
             .filter(|run| run.starts_with(char::is_alphabetic))
             .filter_map(|run| Code::parse(run, context.today))
     };
-    let rooted =
-        codes().find(|code| code.root.as_ref().is_some_and(|root| root == context.root() || root == "LO"));
+    let rooted = codes().find(|code| code.root.as_ref().is_some_and(|root| context.rules.is_called(root)));
     let month = || codes().chain(Code::parse(&stem, context.today)).find(|code| code.root.is_none());
     (rooted.or_else(month), day)
 }

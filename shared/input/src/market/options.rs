@@ -2,14 +2,15 @@
 
 use contango_quant::Date;
 use contango_quant::black::Right;
-use contango_quant::contract::{Contract, option_expiry};
+use contango_quant::commodity::future_in;
+use contango_quant::contract::Contract;
 use contango_quant::market::{Future, FuturesOption, Quote};
 
 use super::option_files::{self, NamedAfter};
 use super::quotes::{self, Quoted, QuotedAs};
 use super::{
     CONTRACT_NAMES, Context, EXPIRY_NAMES, PREMIUM_NAMES, RIGHT_NAMES, STRIKE_NAMES, VOL_NAMES,
-    beyond_horizon, right_name,
+    beyond_horizon,
 };
 use crate::limits;
 use crate::table::source::Source;
@@ -50,6 +51,8 @@ struct Key {
 struct Notes {
     unquoted: Vec<String>,
     moved: Vec<String>,
+    serial: Vec<String>,
+    own_month: Vec<String>,
 }
 
 /// Every quote, in canonical order. Without a valid curve, only the cells are checked.
@@ -61,7 +64,7 @@ pub fn read(wanted: &OptionSource, curve: Option<&[Future]>, context: &Context) 
         let mut fields = FIELDS;
         fields[0].required = path == wanted.source.path && wanted.named_after.is_none();
         let source = Source { path, ..wanted.source.clone() };
-        let Some(table) = Table::open(&source, &fields, problems) else { continue };
+        let Some(table) = context.open(&source, &fields, "contract") else { continue };
         if quotes.len() + table.rows().len() > limits::FUTURES_OPTIONS {
             problems.in_file(
                 &name,
@@ -90,7 +93,7 @@ pub fn read(wanted: &OptionSource, curve: Option<&[Future]>, context: &Context) 
         problems.in_file(&name, format_args!("{} is in two of the files", describe(key, context)));
     }
     if quotes.is_empty() && curve.is_some() && problems.count() == errors {
-        problems.in_file(&name, "has no quote");
+        problems.in_file(&name, format_args!("has no quote of {}", context.rules.root));
     }
     problems.warn_of(Code::RowUnused, "Options without a quote are left out", notes.unquoted);
     problems.warn_of(
@@ -98,6 +101,14 @@ pub fn read(wanted: &OptionSource, curve: Option<&[Future]>, context: &Context) 
         "Option expiries that are no business day move to the next",
         notes.moved,
     );
+    problems.warn_of(
+        Code::SerialOptions,
+        "Options of a serial month exercise into a later future",
+        notes.serial,
+    );
+    let what =
+        "Options are taken on their own month's future, as the curve lacks the one that they exercise into";
+    problems.warn_of(Code::ContractAssumed, what, notes.own_month);
     one_vol_a_strike(quotes, curve.unwrap_or_default(), context)
 }
 
@@ -111,16 +122,14 @@ fn rows(
     notes: &mut Notes,
 ) -> Vec<(Key, Quote, usize)> {
     let (strikes, expiries) = (table.amounts("strike"), table.dates("expiry"));
-    let contracts =
-        table.contracts("contract", context.root, |row| expiries[row].value().unwrap_or(context.today));
+    let contracts = context.contracts(table, "contract", |row| expiries[row].value());
     let mut rows = Vec::new();
     // A fault of a whole smile is reported at its first row.
     let mut reported = std::collections::BTreeSet::new();
     for row in table.rows() {
         let named = underlying.map(|(contract, _)| contract);
         let contract = if table.has("contract") { table.need(row, "contract", &contracts) } else { named };
-        let (Some(strike), Some(contract), Some(curve)) =
-            (table.need(row, "strike", &strikes), contract, curve)
+        let (Some(strike), Some(month), Some(curve)) = (table.need(row, "strike", &strikes), contract, curve)
         else {
             continue;
         };
@@ -129,7 +138,8 @@ fn rows(
                 table.complain(row, field, cause);
             }
         };
-        let Some(future) = find(curve, contract) else {
+        let contract = underlying_of(month, curve, context, notes);
+        let Some(future) = future_in(curve, contract) else {
             refuse(
                 "contract",
                 format!("{} has options, but no price in the futures table", context.code(contract)),
@@ -138,10 +148,12 @@ fn rows(
         };
         let expiry = match (expiries[row], underlying) {
             (Entry::Bad, _) => continue,
-            (Entry::Value(day), _) | (_, Some((_, Some(day)))) => context.following(day, &mut notes.moved),
+            (Entry::Value(day), _) | (_, Some((_, Some(day)))) => {
+                context.following(&context.rules.calendar, day, &mut notes.moved)
+            }
             _ => {
-                context.warn_if_not_crude("Option expiries");
-                option_expiry(future.last_trade, context.calendar)
+                context.warn_if_assumed("option expiries");
+                context.rules.option_expiry(month, future_in(curve, month).map(|it| it.last_trade))
             }
         };
         if expiry > future.last_trade {
@@ -176,8 +188,8 @@ fn one_vol_a_strike(
             && matches!((later.1, kept.1), (Quote::Vol(_), Quote::Vol(_)));
         if same && later.1 != kept.1 {
             differing.push(describe(&sideless, context));
-            let side =
-                find(curve, sideless.contract).map(|it| Right::out_of_the_money(it.price, sideless.strike));
+            let side = future_in(curve, sideless.contract)
+                .map(|it| Right::out_of_the_money(it.price, sideless.strike));
             if later.0.right == side {
                 *kept = *later;
             }
@@ -194,11 +206,20 @@ fn one_vol_a_strike(
     quotes.into_iter().map(option).collect()
 }
 
-pub(super) fn find(curve: &[Future], contract: Contract) -> Option<&Future> {
-    curve.binary_search_by_key(&contract, |future| future.contract).ok().map(|position| &curve[position])
+/// The future that the options of `month` exercise into. A curve that lacks it, and has `month` itself, is
+/// taken at its word.
+fn underlying_of(month: Contract, curve: &[Future], context: &Context, notes: &mut Notes) -> Contract {
+    let by_rule = context.rules.spec.underlying(month);
+    if by_rule == month {
+        return month;
+    }
+    let is_kept = future_in(curve, by_rule).is_none() && future_in(curve, month).is_some();
+    let list = if is_kept { &mut notes.own_month } else { &mut notes.serial };
+    list.push(format!("{} into {}", context.code(month), context.code(by_rule)));
+    if is_kept { month } else { by_rule }
 }
 
 fn describe(key: &Key, context: &Context) -> String {
-    let right = key.right.map(|right| format!(" {}", right_name(right))).unwrap_or_default();
+    let right = key.right.map(|right| format!(" {}", right.name())).unwrap_or_default();
     format!("{} {}{right} of {}", context.code(key.contract), key.strike, key.expiry)
 }

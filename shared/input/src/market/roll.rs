@@ -41,10 +41,10 @@ pub fn months(text: &str) -> Result<[i8; 12], String> {
         .map_err(|_| format!("needs the delivery held at the start of each of 12 months, not of {count}"))
 }
 
-/// What the index holds after the close of each listed date.
+/// What the index holds of the commodity after the close of each listed date.
 pub fn holdings(source: &Source, context: &Context) -> Option<BTreeMap<Date, Vec<Holding>>> {
     let errors = context.problems.count();
-    let table = Table::open(source, HOLDING_FIELDS, context.problems)?;
+    let table = context.open(source, HOLDING_FIELDS, "contract")?;
     let shares = table.fractions("share");
     let rows = dated(&table, "share", &shares, context, &mut BTreeSet::new());
     for &((day, _), share, row) in &rows {
@@ -80,7 +80,7 @@ pub struct PastPrices {
 }
 
 pub fn past_prices(source: &Source, context: &Context) -> Option<PastPrices> {
-    let table = Table::open(source, PRICE_FIELDS, context.problems)?;
+    let table = context.open(source, PRICE_FIELDS, "contract")?;
     let mut blanks = BTreeSet::new();
     let rows = dated(&table, "price", &table.amounts("price"), context, &mut blanks);
     Some(PastPrices { settlements: rows.into_iter().map(|(key, price, _)| (key, price)).collect(), blanks })
@@ -94,8 +94,7 @@ fn dated(
     blanks: &mut BTreeSet<(Date, Contract)>,
 ) -> Vec<((Date, Contract), f64, usize)> {
     let dates = table.dates("date");
-    let contracts =
-        table.contracts("contract", context.root, |row| dates[row].value().unwrap_or(context.today));
+    let contracts = context.contracts(table, "contract", |row| dates[row].value());
     let rows = table.rows().filter_map(|row| {
         let key = table.need(row, "date", &dates).zip(table.need(row, "contract", &contracts))?;
         blanks.extend((values[row] == Entry::Blank).then_some(key));

@@ -2,16 +2,14 @@
 
 use contango_quant::Date;
 use contango_quant::calendar::Calendar;
+use contango_quant::commodity::future_in;
 use contango_quant::market::Future;
 use contango_quant::spreads::{SpreadOption, SpreadQuote};
 
-use super::options::find;
-use super::{
-    Context, EXPIRY_NAMES, PREMIUM_NAMES, RIGHT_NAMES, STRIKE_NAMES, beyond_horizon, quotes, right_name,
-};
+use super::{Context, EXPIRY_NAMES, PREMIUM_NAMES, RIGHT_NAMES, STRIKE_NAMES, beyond_horizon, quotes};
 use crate::limits;
-use crate::table::source::Source;
-use crate::table::{Entry, Field, Table};
+use crate::table::source::{Commodities, Source};
+use crate::table::{Entry, Field};
 use contango_study::warning::Code;
 
 pub const FIELDS: &[Field] = &[
@@ -34,15 +32,15 @@ pub fn usual_expiry(near: &Future, calendar: &Calendar) -> Date {
 /// Every quote, by expiry, futures and strike. Without a valid curve, only the cells are checked.
 pub fn read(source: &Source, curve: Option<&[Future]>, context: &Context) -> Vec<SpreadQuote> {
     let (problems, errors) = (context.problems, context.problems.count());
-    let Some(table) = Table::open(source, FIELDS, problems) else { return Vec::new() };
+    let Some(table) = context.open(source, FIELDS, "near") else { return Vec::new() };
     if table.rows().len() > limits::SPREAD_OPTIONS {
         table.refuse(format_args!("has more than the limit of {} quotes", limits::SPREAD_OPTIONS));
         return Vec::new();
     }
     let (expiries, rights) = (table.dates("expiry"), quotes::rights(&table));
     let (strikes, premiums) = (table.amounts("strike"), table.amounts("premium"));
-    let [nears, fars] = ["near", "far"]
-        .map(|leg| table.contracts(leg, context.root, |row| expiries[row].value().unwrap_or(context.today)));
+    let [nears, fars] =
+        ["near", "far"].map(|leg| context.contracts(&table, leg, |row| expiries[row].value()));
     let (mut rows, mut unquoted, mut expired, mut moved) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for row in table.rows() {
         let legs = table.need(row, "near", &nears).zip(table.need(row, "far", &fars));
@@ -54,17 +52,19 @@ pub fn read(source: &Source, curve: Option<&[Future]>, context: &Context) -> Vec
             table.complain(row, "near", cause);
             continue;
         }
-        let expiry = match (expiries[row], find(curve, near)) {
+        let expiry = match (expiries[row], future_in(curve, near)) {
             (Entry::Bad, _) => continue,
-            (Entry::Value(day), _) => Some(context.following(day, &mut moved)),
-            (Entry::Blank, future) => future.map(|future| usual_expiry(future, context.calendar)),
+            (Entry::Value(day), _) => Some(context.following(context.calendar, day, &mut moved)),
+            (Entry::Blank, future) => {
+                future.map(|future| context.calendar.preceding(usual_expiry(future, &context.rules.calendar)))
+            }
         };
         if expiry.is_some_and(|expiry| expiry < context.today) {
             expired.push(format!("{near_code}-{far_code}"));
             continue;
         }
         let leg = |field: &str, contract, code: &str| {
-            let future = find(curve, contract);
+            let future = future_in(curve, contract);
             if future.is_none() {
                 table.complain(row, field, format_args!("{code} has no price in the futures table"));
             }
@@ -92,7 +92,11 @@ pub fn read(source: &Source, curve: Option<&[Future]>, context: &Context) -> Vec
         }
     }
     let rows = table.unique(rows, "premium", |option| describe(option, context));
-    if rows.is_empty() && curve.is_some() && problems.count() == errors {
+    if rows.is_empty()
+        && source.commodities != Commodities::Shared
+        && curve.is_some()
+        && problems.count() == errors
+    {
         table.refuse(format_args!("has no quote that expires on {} or later", context.today));
     }
     problems.warn_of(Code::RowUnused, "Spread options without a premium are left out", unquoted);
@@ -107,5 +111,5 @@ pub fn read(source: &Source, curve: Option<&[Future]>, context: &Context) -> Vec
 
 fn describe(option: &SpreadOption, context: &Context) -> String {
     let SpreadOption { near, far, strike, right, expiry, .. } = *option;
-    format!("{}-{} {strike} {} of {expiry}", context.code(near), context.code(far), right_name(right))
+    format!("{}-{} {strike} {} of {expiry}", context.code(near), context.code(far), right.name())
 }

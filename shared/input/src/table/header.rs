@@ -109,6 +109,13 @@ impl Wanted<'_> {
         if grid.len() == 0 {
             return "is empty".into();
         }
+        if let Some(title) = self
+            .fields
+            .iter()
+            .find_map(|field| self.source.columns.get(field.name).filter(|_| self.fields.len() == 1))
+        {
+            return format!("no column is headed {}; there are {}", quoted(title), list(grid, 0));
+        }
         let names: Vec<&str> =
             self.fields.iter().filter(|field| field.required).map(|field| field.name).collect();
         let how = self.source.how_to_name(&format!("columns.{}", names[0]));

@@ -17,7 +17,7 @@ use self::grid::{Cell, Grid};
 pub use self::header::Field;
 use self::header::{Column, Wanted};
 use self::source::{Duplicates, Source};
-pub use self::values::{Entry, Root};
+pub use self::values::Entry;
 use super::problems::{Problems, quoted};
 use super::{limits, text};
 use contango_study::warning::Code;
@@ -102,6 +102,15 @@ impl<'a> Table<'a> {
     /// A cell as written; empty if the table has no such column.
     pub fn text(&self, row: usize, field: &str) -> &str {
         self.cell(row, field).text
+    }
+
+    /// The first cell of a row that holds something.
+    pub fn label(&self, row: usize) -> &str {
+        self.grid.row(self.rows[row]).next().unwrap_or_default().text
+    }
+
+    pub fn source(&self) -> &Source {
+        self.source
     }
 
     /// Leaves out the rows for which `leave` holds.

@@ -72,6 +72,14 @@ impl<'a> Numeral<'a> {
     }
 }
 
+/// A grain's price in cents and eighths of a cent, such as `338'4` for 338.5.
+pub fn eighths(text: &str) -> Option<f64> {
+    let (whole, eighths) = text.split_once('\'')?;
+    let whole: u32 = if whole.is_empty() { 0 } else { whole.parse().ok()? };
+    let eighths: u8 = eighths.parse().ok().filter(|&it| it < 8 && eighths.len() == 1)?;
+    Some(f64::from(whole) + f64::from(eighths) / 8.0)
+}
+
 /// Rounds away the last bits of a sum or ratio of decimals, so that it equals the decimal meant.
 pub fn tidy(number: f64) -> f64 {
     format!("{number:.13e}").parse().unwrap_or(number)

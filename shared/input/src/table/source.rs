@@ -20,6 +20,19 @@ pub struct Source {
     /// From our name of a column to the file's; an empty one means that the file has no such column.
     pub columns: BTreeMap<String, String>,
     pub dialect: Dialect,
+    pub commodities: Commodities,
+}
+
+/// Which commodities' rows a table may have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Commodities {
+    /// One, so that a row of another is a mistake.
+    #[default]
+    One,
+    /// Others beside the one that the user has named, whose rows are picked.
+    Others,
+    /// All of a job's, so each row must say whose it is.
+    Shared,
 }
 
 /// What settles an ambiguous file. `None` accepts whatever the file makes plain.

@@ -1,12 +1,9 @@
 //! Typed columns. How a column writes dates or decimals is settled once, from all its cells.
 
-use std::cell::OnceCell;
-
 use contango_quant::Date;
-use contango_quant::contract::Contract;
 
 use super::Table;
-use super::code::Code;
+
 use super::date::Readings;
 use super::number::Numeral;
 use super::source::{DateOrder, DecimalMark, Unit};
@@ -27,9 +24,6 @@ impl<T> Entry<T> {
         if let Self::Value(value) = self { Some(value) } else { None }
     }
 }
-
-/// The commodity of all tables: the first root that a contract code shows.
-pub type Root = OnceCell<String>;
 
 impl Table<'_> {
     /// Reads each cell that is not blank; `read` gives the cause of an error, after the cell's text.
@@ -158,19 +152,6 @@ impl Table<'_> {
                 Some(DateOrder::MonthFirst) => "has the month first, but this table has the day first".into(),
                 None => "is not a date; write it as 2020-01-21".into(),
             })
-        })
-    }
-
-    /// A column of contracts. `near` gives a date close to each row's delivery, for short years.
-    pub fn contracts(&self, field: &str, root: &Root, near: impl Fn(usize) -> Date) -> Vec<Entry<Contract>> {
-        self.entries(field, |row, text| {
-            let code = Code::parse(text, near(row)).ok_or("is not a contract code such as CLH20 or MAR20")?;
-            match code.root.map(|own| (root.get_or_init(|| own.clone()), own)) {
-                Some((root, own)) if *root != own => {
-                    Err(format!("is a contract on {own}, but this market is {root}"))
-                }
-                _ => Ok(code.contract),
-            }
         })
     }
 }

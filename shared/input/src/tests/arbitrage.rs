@@ -7,7 +7,10 @@ use super::Case;
 use crate::arbitrage::{Kind, violations};
 
 fn found(case: Case) -> Vec<(Kind, String, f64)> {
-    violations(&case.job().market).into_iter().map(|it| (it.kind, it.quotes, it.amount)).collect()
+    violations(&case.job().commodities.remove(0).market)
+        .into_iter()
+        .map(|it| (it.kind, it.quotes, it.amount))
+        .collect()
 }
 
 fn premiums(rows: &str) -> Case {

@@ -5,7 +5,13 @@ use contango_quant::black::Right;
 use contango_quant::market::Quote;
 use jiff::civil::date;
 
-use crate::cme::{Report, Take, implied_rate, parse};
+use crate::InputError;
+use crate::cme::{Report, Settled, Take, implied_rate};
+use crate::contracts::Style;
+
+pub fn parse(bytes: &[u8], name: &str, take: Take) -> Result<(Settled, Vec<String>), InputError> {
+    Report::parse(bytes, name)?.take("CL", take)
+}
 
 const HEADER: &str = "\
 MTH/                 ---- DAILY ---                        PT                     -------  PRIOR  DAY  -------
@@ -44,7 +50,7 @@ pub fn sample() -> String {
     framed("FINAL PRE-CLEARING", &body.concat())
 }
 
-fn quotes(report: &Report) -> Vec<String> {
+fn quotes(report: &Settled) -> Vec<String> {
     let text = |option: &contango_quant::market::FuturesOption| match option.quote {
         Quote::Premium { right, premium, .. } => {
             format!("{} {} {right:?} {premium}", option.contract, option.strike)
@@ -113,13 +119,17 @@ fn parity_gives_back_the_rate_of_rounded_american_premiums() {
                 body += &row(&cents.to_string(), &format!("{premium:.2}"), "");
             }
         }
-        let (implied, _) = implied_rate(
-            &parse(framed("FINAL", &body).as_bytes(), "report", Take::SmilesAndSpreads).unwrap().0,
-        )
-        .unwrap();
+        let (implied, _) =
+            implied_rate([&parse(framed("FINAL", &body).as_bytes(), "report", Take::SmilesAndSpreads)
+                .unwrap()
+                .0])
+            .unwrap();
         assert!((implied - rate).abs() < 5e-4, "{implied} for {rate}");
     }
-    assert_eq!(implied_rate(&parse(sample().as_bytes(), "report", Take::SmilesAndSpreads).unwrap().0), None);
+    assert_eq!(
+        implied_rate([&parse(sample().as_bytes(), "report", Take::SmilesAndSpreads).unwrap().0]),
+        None
+    );
 }
 
 #[test]
@@ -166,4 +176,47 @@ fn spread_options_are_taken_on_request_with_either_settlement() {
             .contains("line 8")
     );
     assert!(parse(damaged.as_bytes(), "report", Take::Smiles).unwrap().0.spreads.is_empty());
+}
+
+#[test]
+fn each_commodity_has_its_own_codes_strikes_and_months() {
+    let body = [
+        "RB BARREL STYLE CHEESE\n",
+        &row("JLY20", "2.10", ""),
+        "C Corn Futures\n",
+        &row("JLY20", "338'4", ""),
+        "PY JUN20 Corn Options CALL\n",
+        &row("3400", "12'3", ""),
+        &row("5000", "'1", ""),
+        &row("6000", "CAB", ""),
+        "WZ  JLY20 WTI Calendar Spread Option - 12 Month CALL\n",
+        &row("100", ".50", ""),
+        "GC Gold Futures\n",
+        &(row("MAY20", "1590.0", "") + &row("JUN20", "1594.8", "")),
+        "OG  MAY20 Gold Option PUT\n",
+        &row("1550", "21.30", ""),
+        "NG Henry Hub Natural Gas Futures\n",
+        &row("JUN20", "1.937", ""),
+        "ON JUN20 Henry Hub Natural Gas Option PUT\n",
+        &(row("1750", ".051", "") + &row("1.80", ".066", "")),
+    ];
+    let report = Report::parse(framed("FINAL PRE-CLEARING", &body.concat()).as_bytes(), "report").unwrap();
+    let [corn, gold, gas] = ["C", "GC", "NG"].map(|root| report.take(root, Take::Smiles).unwrap().0);
+    assert_eq!(
+        (corn.futures[0].price, quotes(&corn)),
+        (338.5, vec!["N20 340 Call 12.375".into(), "N20 500 Call 0.125".into()])
+    );
+    assert_eq!((corn.options[0].expiry, corn.futures[0].last_trade), (date(2020, 5, 22), date(2020, 7, 14)));
+    assert_eq!(
+        (quotes(&gold), gold.options[0].expiry),
+        (vec!["M20 1550 Put 21.3".into()], date(2020, 4, 27))
+    );
+    assert_eq!(quotes(&gas), ["M20 1.75 Put 0.051", "M20 1.8 Put 0.066"]);
+    assert_eq!((gas.exercise, gas.tick), (Style::American, 0.001));
+    let refusal = report.take("RB", Take::Smiles).unwrap_err().to_string();
+    assert!(
+        refusal.ends_with("no settlement prices of RB futures; --commodity can take its C, GC, NG"),
+        "{refusal}"
+    );
+    assert!(!report.lists("W"));
 }

@@ -19,7 +19,7 @@ fn history(table: &str) -> Case {
 #[test]
 fn spread_options_are_read_under_other_names_with_the_exchanges_expiry() {
     let table = "Front Month;Back Month;Put/Call;Strike Price;Settle\nJUN20;DEC20;P;-0,5;0,12\nMAR20;APR20;C;0,5;0,07\n";
-    let quotes = spreads("").file("spreads.csv", table).job().spread_quotes;
+    let quotes = spreads("").file("spreads.csv", table).job().commodities.remove(0).spread_quotes;
     let terms = quotes
         .iter()
         .map(|it| (it.option.far.month(), it.option.expiry, it.option.strike, it.option.right, it.premium));
@@ -50,14 +50,24 @@ fn a_faulty_spread_option_is_refused_by_row_and_cause() {
 fn expired_and_unpriced_spread_options_are_left_out_by_name() {
     let case = spreads("CLH20,CLJ20,,0.5,C,0.1\nCLZ19,CLF20,2019-11-19,0,C,0.1\nCLH20,CLJ20,,1,C,");
     case.warns("have expired are left out: CLZ19-CLF20");
-    assert_eq!(case.warns("without a premium are left out: CLH20-CLJ20 1 call").spread_quotes.len(), 1);
+    assert_eq!(
+        case.warns("without a premium are left out: CLH20-CLJ20 1 call")
+            .commodities
+            .remove(0)
+            .spread_quotes
+            .len(),
+        1
+    );
 }
 
 #[test]
 fn history_after_the_valuation_date_changes_nothing() {
     let later = format!("{HISTORY}2019-12-17,CLH20,-5\n2019-12-17,CLJ20,500\n");
     let job = history(HISTORY).job();
-    assert!(job.history.is_some_and(|it| it.last == date(2019, 12, 16)) && job == history(&later).job());
+    assert!(
+        job.commodities[0].history.is_some_and(|it| it.last == date(2019, 12, 16))
+            && job == history(&later).job()
+    );
 }
 
 #[test]

@@ -28,7 +28,7 @@ fn percent(number: &str) -> String {
 
 #[test]
 fn the_clean_files_are_read_as_written() {
-    let market = Case::new().job().market;
+    let market = Case::new().job().commodities.remove(0).market;
     assert_eq!(
         [market.futures.len(), market.futures_options.len(), market.index_options.len()],
         [26, 275, 35]
@@ -90,7 +90,15 @@ fn decimal_commas() {
 #[test]
 fn thousands_separators() {
     let strikes = |table: &str| {
-        Case::options(table).job().market.futures_options.iter().map(|it| it.strike).collect::<Vec<_>>()
+        Case::options(table)
+            .job()
+            .commodities
+            .remove(0)
+            .market
+            .futures_options
+            .iter()
+            .map(|it| it.strike)
+            .collect::<Vec<_>>()
     };
     for table in [
         "contract,strike,vol\nCLH20,\"1,450\",0.12\nCLH20,\"1,500\",0.13",
@@ -187,7 +195,7 @@ fn contract_codes() {
             let month = MONTH_CODES.iter().position(|&letter| code[2..].starts_with(letter)).unwrap();
             spell(&code[2..3], MONTHS[month], &code[3..])
         };
-        same(|table| respell(table, &["contract"], code));
+        Case::new().every_table(|table| respell(table, &["contract"], code)).set("market.root=CL").is_clean();
     }
 }
 
@@ -221,14 +229,17 @@ fn workbooks() {
 fn premiums_and_their_bid_and_ask() {
     let clean = Case::options("contract,strike,type,premium\nCLH20,60,call,2.13\nCLH20,60,put,2.28").job();
     let call = |half_spread| Quote::Premium { right: Right::Call, premium: 2.13, half_spread };
-    assert_eq!(clean.market.futures_options[0].quote, call(0.0));
+    assert_eq!(clean.commodities[0].market.futures_options[0].quote, call(0.0));
     assert!(
         Case::options("Month,Strike,Type,Call/Put,Settle\nMAR20,60,LO,P,$2.28\nMAR20,60,LO,C,$2.13").job()
             == clean
     );
     let two_sided = Case::options("contract,strike,type,bid,ask\nCLH20,60,C,2.11,2.15\nCLH20,60,P,2.26,2.30");
     assert!(two_sided.job() == clean);
-    assert_eq!(two_sided.set("market.use_spreads=true").job().market.futures_options[0].quote, call(0.02));
+    assert_eq!(
+        two_sided.set("market.use_spreads=true").job().commodities.remove(0).market.futures_options[0].quote,
+        call(0.02)
+    );
 }
 
 /// The example's options as one file a contract, named by `name(contract, option expiry, last trade)`.
@@ -253,8 +264,8 @@ fn one_file_an_expiry_by_any_name() {
     by_code.set("market.futures_options=chain/*-options.csv").is_clean();
     let by_last_trade = one_file_an_expiry(|_, _, last_trade| last_trade.into());
     assert_eq!(
-        by_last_trade.warns("named after their futures' last trade dates").market,
-        Case::new().job().market
+        by_last_trade.warns("named after their futures' last trade dates").commodities.remove(0).market,
+        Case::new().job().commodities.remove(0).market
     );
     by_last_trade.set("market.named_after=last-trade").is_clean();
 }
@@ -265,13 +276,19 @@ fn a_file_of_weekly_options_needs_its_date_explained() {
         .file("chain/2020-01-24.csv", "strike,vol\n60,0.25")
         .set("market.futures_options=chain");
     case.is_refused(&["2020-01-24.csv", "market.named_after"]);
-    let market = case.set("market.named_after=option-expiry").warns("taken to be on CLH20").market;
+    let market = case
+        .set("market.named_after=option-expiry")
+        .warns("taken to be on CLH20")
+        .commodities
+        .remove(0)
+        .market;
     assert_eq!(market.futures_options[0].expiry.to_string(), "2020-01-24");
     let coded = Case::options("")
         .file("chain/CLJ20_2020-01-24.csv", "strike,vol\n60,0.25")
         .set("market.futures_options=chain");
     coded.is_refused(&["market.named_after"]);
-    let option = coded.set("market.named_after=option-expiry").job().market.futures_options[0];
+    let option =
+        coded.set("market.named_after=option-expiry").job().commodities.remove(0).market.futures_options[0];
     assert_eq!(format!("{} {}", option.contract, option.expiry), "J20 2020-01-24");
     let doubtful = Case::options("").file("chain/03-04-2020.csv", "strike,vol\n60,0.25");
     doubtful.set("market.futures_options=chain").is_refused(&["no date such as"]);

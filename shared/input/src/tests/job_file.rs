@@ -8,7 +8,15 @@ use contango_study::job::{Numerics, Parameter, SearchSettings, VegaBump};
 #[test]
 fn defaults() {
     let job = Case::new().set("seed=").set("index=").set("risk=").set("macro=").job();
-    assert_eq!((job.seed, job.lot_size, job.market.index_level, job.market.tick), (1, 1000.0, 1.0, 0.01));
+    assert_eq!(
+        (
+            job.seed,
+            job.commodities[0].lot_size,
+            job.commodities[0].market.index_level,
+            job.commodities[0].market.tick
+        ),
+        (1, 1000.0, 1.0, 0.01)
+    );
     assert_eq!((job.macro_model, job.risk, job.numerics), Default::default());
     assert_eq!((job.products[0].trade.initial_level, job.products[0].notional), (1.0, None));
 }
@@ -48,7 +56,7 @@ fn set_reaches_every_key() {
         expected
     });
     assert_eq!(
-        job.micro[..2],
+        job.commodities[0].micro[..2],
         [("a", Parameter::Fixed(1.0)), ("beta", Parameter::Free { start: 0.5, min: 0.0, max: 2.0 })]
     );
     assert_eq!((job.risk.vega_bump, job.title.as_deref()), (VegaBump::Paper, Some("A = B")));
@@ -62,7 +70,7 @@ fn a_month_table_in_any_spelling() {
     {
         let job =
             Case::options(super::clean("futures_options.csv")).set(&format!("index.months={months}")).job();
-        assert_eq!(job.market.roll.months, [2, 4, 4, 6, 6, 8, 8, 12, 12, 12, 12, 2]);
+        assert_eq!(job.commodities[0].market.roll.months, [2, 4, 4, 6, 6, 8, 8, 12, 12, 12, 12, 2]);
     }
 }
 

@@ -13,7 +13,7 @@ fn quotes_that_cannot_be_fitted_are_kept() {
         "60.14",
         "-37.63",
     );
-    let market = case.warns("at or below zero: CLG20 at -37.63").market;
+    let market = case.warns("at or below zero: CLG20 at -37.63").commodities.remove(0).market;
     assert_eq!(
         market.futures_options.iter().map(|it| it.strike).collect::<Vec<_>>(),
         [60.0, -5.0, 0.0, 40.0, 90.0]
@@ -28,17 +28,20 @@ fn cash_rows_expired_futures_and_blank_prices_are_left_out_aloud() {
         ("CLZ29,,#N/A", "without a price are left out: CLZ29"),
     ] {
         let case = Case::new().file("futures.csv", format!("{}{row}\n", clean("futures.csv")));
-        assert_eq!(case.warns(warning).market, Case::new().job().market);
+        assert_eq!(
+            case.warns(warning).commodities.remove(0).market,
+            Case::new().job().commodities.remove(0).market
+        );
     }
     let blank = Case::new().edit("futures_options.csv", "0.306233", "n/a");
-    assert_eq!(blank.warns("CLG20 51 of 2020-01-15").market.futures_options.len(), 274);
+    assert_eq!(blank.warns("CLG20 51 of 2020-01-15").commodities.remove(0).market.futures_options.len(), 274);
 }
 
 #[test]
 fn an_expired_future_stays_for_its_options() {
     let case =
         Case::options("contract,strike,vol\nCLZ19,57,0.3").edit("futures.csv", "CLG20,2020-01-21", "CLZ19,");
-    let market = case.warns("CLZ19").market;
+    let market = case.warns("CLZ19").commodities.remove(0).market;
     assert_eq!(market.future(market.futures_options[0].contract).unwrap().last_trade, date(2019, 11, 20));
 }
 
@@ -47,7 +50,7 @@ fn index_quotes_expire_or_move_to_a_business_day() {
     let case =
         Case::new().file("index_options.csv", "expiry,moneyness,vol\n2019-12-16,1,0.3\n2020-01-18,1,0.3");
     case.warns("expire today, are left out: 2019-12-16");
-    let quotes = case.warns("2020-01-18 to 2020-01-21").market.index_options;
+    let quotes = case.warns("2020-01-18 to 2020-01-21").commodities.remove(0).market.index_options;
     assert_eq!(quotes.iter().map(|it| it.expiry).collect::<Vec<_>>(), [date(2020, 1, 21)]);
 }
 
@@ -55,7 +58,7 @@ fn index_quotes_expire_or_move_to_a_business_day() {
 fn a_date_in_the_file_wins_over_the_rule() {
     let case =
         Case::options("contract,strike,vol\nCLH20,60,0.3").edit("futures.csv", "2020-02-20", "2020-02-19");
-    let market = case.job().market;
+    let market = case.job().commodities.remove(0).market;
     assert_eq!(
         (market.futures[1].last_trade, market.futures_options[0].expiry),
         (date(2020, 2, 19), date(2020, 2, 13))
@@ -71,7 +74,7 @@ fn a_gap_in_the_curve_matters_only_to_the_index() {
             "",
         )
     };
-    assert_eq!(gap(Case::options("")).job().market.futures.len(), 25);
+    assert_eq!(gap(Case::options("")).job().commodities.remove(0).market.futures.len(), 25);
     gap(Case::new())
         .is_refused(&["market.futures: the index holds CLJ20 on 2020-02-10", "product `athena`, maturity"]);
 }
@@ -79,18 +82,26 @@ fn a_gap_in_the_curve_matters_only_to_the_index() {
 #[test]
 fn a_vendors_chain_with_vols_and_premiums() {
     let table = "contract,strike,Call/Put,Settle,IV\nCLH20,55,C,5.6,29%\nCLH20,55,P,0.8,28%\nCLH20,65,C,0.4,23%\nCLH20,65,P,5.5,24%";
-    let quotes = Case::options(table).warns("out-of-the-money one is used").market.futures_options;
+    let quotes = Case::options(table)
+        .warns("out-of-the-money one is used")
+        .commodities
+        .remove(0)
+        .market
+        .futures_options;
     assert_eq!(quotes.iter().map(|it| it.quote).collect::<Vec<_>>(), [Quote::Vol(0.28), Quote::Vol(0.23)]);
     Case::options(table).warns("market.quotes chooses");
     let job = Case::options(table).set("market.quotes=premium").job();
-    assert_eq!((job.market.futures_options.len(), job.warnings.len()), (4, 0));
+    assert_eq!((job.commodities[0].market.futures_options.len(), job.warnings.len()), (4, 0));
 }
 
 #[test]
-fn another_commodity_is_told_of_crude_oils_rules() {
-    let case = Case::options("contract,strike,vol\nGCJ20,1500,0.12")
-        .file("futures.csv", "contract,price\nGCJ20,1483.2");
-    assert_eq!(case.warns("of GC were not given").market.root, "GC");
+fn an_unknown_commodity_is_told_of_crude_oils_rules() {
+    let case = Case::options("contract,strike,vol\nPLJ20,1500,0.12")
+        .file("futures.csv", "contract,price\nPLJ20,1483.2");
+    assert_eq!(
+        case.warns("PL is no built-in contract, so option expiries").commodities.remove(0).market.root,
+        "PL"
+    );
 }
 
 #[test]
@@ -100,6 +111,11 @@ fn short_holiday_and_discount_tables_are_pointed_out() {
         .set("market.holidays=h.csv")
         .warns("holidays end before 2020");
     let case = Case::new().file("d.csv", "date,discount\n2019-12-16,1\n2020-06-16,0.99").set("market.rate=");
-    let market = case.set("market.discount=d.csv").warns("discount curve ends before 2020-12-16").market;
+    let market = case
+        .set("market.discount=d.csv")
+        .warns("discount curve ends before 2020-12-16")
+        .commodities
+        .remove(0)
+        .market;
     assert!((market.discount.factor(366.0 / 365.0) - 0.99 * 0.99).abs() < 1e-15);
 }

@@ -2,6 +2,8 @@
 
 mod arbitrage;
 mod cme;
+mod commodities;
+mod contracts;
 mod curve_quotes;
 mod forms;
 mod job_file;

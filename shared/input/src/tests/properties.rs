@@ -42,7 +42,7 @@ fn reads_or_refuses(case: Case) {
     match case.load() {
         Ok(job) => {
             job.check().unwrap();
-            let market = job.market;
+            let market = &job.commodities[0].market;
             assert!(
                 market.futures.is_sorted_by(|a, b| a.contract < b.contract && a.last_trade < b.last_trade)
             );
@@ -54,7 +54,7 @@ fn reads_or_refuses(case: Case) {
                     .all(|it| it.expiry <= market.future(it.contract).unwrap().last_trade)
             );
             assert!(market.index_options.iter().all(|it| it.expiry > market.valuation_date && it.vol > 0.0));
-            assert!(arbitrage::violations(&market).iter().all(|it| it.amount.is_finite()));
+            assert!(arbitrage::violations(market).iter().all(|it| it.amount.is_finite()));
         }
         Err(failure) => {
             assert!(failure.to_string().contains(": "), "{failure}")
@@ -103,7 +103,7 @@ proptest! {
 
     #[test]
     fn arbitrary_bytes(bytes in prop::collection::vec(any::<u8>(), 0..300)) {
-        prop_assert!(cme::parse(&bytes, "report", cme::Take::SmilesAndSpreads).is_err());
+        prop_assert!(super::cme::parse(&bytes, "report", cme::Take::SmilesAndSpreads).is_err());
         small_case().file("futures.csv", bytes).is_refused(&["futures.csv"]);
     }
 }
@@ -113,9 +113,9 @@ proptest! {
 
     #[test]
     fn damaged_reports(edits in edits()) {
-        if let Ok((report, _)) = cme::parse(&damage(super::cme::sample(), edits), "report", cme::Take::SmilesAndSpreads) {
+        if let Ok((report, _)) = super::cme::parse(&damage(super::cme::sample(), edits), "report", cme::Take::SmilesAndSpreads) {
             prop_assert!(report.options.iter().all(|option| report.futures.iter().any(|it| it.contract == option.contract)));
-            prop_assert_eq!(cme::implied_rate(&report), None);
+            prop_assert_eq!(cme::implied_rate([&report]), None);
         }
     }
 

@@ -9,9 +9,9 @@ fn day_or_month_first() {
     let case = Case::options("contract,expiry,strike,vol\nCLZ20,03/04/2020,60,0.3");
     case.is_refused(&["futures_options.csv, row 2, column 2 (expiry)", "03/04/2020", "market.date_order"]);
     let case = case.set("market.date_order=day-first");
-    assert_eq!(case.job().market.futures_options[0].expiry.to_string(), "2020-04-03");
+    assert_eq!(case.job().commodities.remove(0).market.futures_options[0].expiry.to_string(), "2020-04-03");
     let case = case.set("market.futures_options.date_order=month-first");
-    assert_eq!(case.job().market.futures_options[0].expiry.to_string(), "2020-03-04");
+    assert_eq!(case.job().commodities.remove(0).market.futures_options[0].expiry.to_string(), "2020-03-04");
 }
 
 #[test]
@@ -25,7 +25,10 @@ fn mixed_date_orders() {
 fn vols_in_percent_without_a_sign() {
     let case = Case::options("contract,strike,vol\nCLH20,55,28.1\nCLH20,60,25.3");
     case.is_refused(&["column 3 (vol)", "percentages without their sign", "market.vol_unit"]);
-    assert_eq!(case.set("market.vol_unit=decimal").job().market.futures_options[1].quote, Quote::Vol(25.3));
+    assert_eq!(
+        case.set("market.vol_unit=decimal").job().commodities.remove(0).market.futures_options[1].quote,
+        Quote::Vol(25.3)
+    );
     Case::new().edit("futures_options.csv", "0.306233", "30.6233").is_refused(&["row 3", "among decimals"]);
     Case::new()
         .set("market.vol_unit=percent")
@@ -35,14 +38,17 @@ fn vols_in_percent_without_a_sign() {
 #[test]
 fn a_crash_days_vol_is_no_percentage() {
     let case = Case::options("contract,strike,vol\nCLG20,60,6.35\nCLH20,60,1.4\nCLJ20,60,0.9");
-    assert_eq!(case.job().market.futures_options[0].quote, Quote::Vol(6.35));
+    assert_eq!(case.job().commodities.remove(0).market.futures_options[0].quote, Quote::Vol(6.35));
 }
 
 #[test]
 fn a_separator_that_may_be_either() {
     let case = Case::options("contract;strike;vol\nCLH20;1,234;25%");
     case.is_refused(&["row 2, column 2", "`1,234`", "market.decimal"]);
-    assert_eq!(case.set("market.decimal=comma").job().market.futures_options[0].strike, 1.234);
+    assert_eq!(
+        case.set("market.decimal=comma").job().commodities.remove(0).market.futures_options[0].strike,
+        1.234
+    );
 }
 
 #[test]
@@ -53,9 +59,12 @@ fn two_prices_for_one_quote() {
     twice("60.2").is_refused(&["row 28, column 3", "CLG20 is also in row 2", "market.duplicates"]);
     for (choice, price) in [("first", 60.14), ("last", 60.2)] {
         let job = twice("60.2").set(&format!("market.duplicates={choice}")).warns("chose one: CLG20");
-        assert_eq!(job.market.futures[0].price, price);
+        assert_eq!(job.commodities[0].market.futures[0].price, price);
     }
-    assert_eq!(twice("60.14").warns("counted once: CLG20").market, Case::new().job().market);
+    assert_eq!(
+        twice("60.14").warns("counted once: CLG20").commodities.remove(0).market,
+        Case::new().job().commodities.remove(0).market
+    );
     let options =
         Case::options("contract,strike,type,premium\nCLH20,60,C,2.1\nCLH20,60,P,2.2\nCLH20,60.0,C,2.3");
     options.is_refused(&["row 4", "CLH20 60 call of 2020-02-14 is also in row 2"]);

@@ -80,16 +80,16 @@ impl Simd {
         self.0 == Level::Avx512
     }
 
-    /// Asks for `cells` to be brought near before they are needed. It changes no result.
+    /// Asks for `items` to be brought near before they are needed. It changes no result.
     #[inline(always)]
-    pub(crate) fn prefetch(self, cells: &[Cell]) {
+    pub(crate) fn prefetch<T>(self, items: &[T]) {
         #[cfg(target_arch = "x86_64")]
-        for line in cells.chunks(4) {
+        for offset in (0..size_of_val(items)).step_by(64) {
             use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
             // SAFETY: every x86-64 processor has SSE, and a prefetch reads nothing.
-            unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().cast::<i8>().wrapping_add(offset)) };
         }
-        let _ = cells;
+        let _ = items;
     }
 
     /// Reads each path's cell, and spreads the cells' four numbers over four tiles.

@@ -1,5 +1,6 @@
 //! The local volatility `L(t, k)` of the normalised spot, and its fit to smiles.
 
+mod blend;
 mod bump;
 mod convex;
 mod dupire;

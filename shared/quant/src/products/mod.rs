@@ -22,7 +22,7 @@ pub use self::barrier::{Barrier, Knock};
 pub use self::european::European;
 pub(crate) use self::lanes::{LANES, Lanes};
 use self::payoff::{Fixings, Ledger, Payoff, Today};
-use crate::market::Market;
+use crate::markets::Markets;
 
 macro_rules! products {
     ($($product:ident = $name:literal),* $(,)?) => {
@@ -62,7 +62,7 @@ products! {
 /// A product with the fixing that its levels are fractions of.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Trade {
-    /// The index's initial fixing, in the units of [`Market::index_level`].
+    /// The index's initial fixing, in the units of the index's level.
     pub initial_level: f64,
     pub terms: Terms,
 }
@@ -92,55 +92,59 @@ pub struct TermError {
 }
 
 impl Trade {
-    /// Checks the terms against each other and the market, and returns the last close observed:
+    /// Whether the trade can end before its last date.
+    pub fn can_end_early(&self) -> bool {
+        self.terms.payoff().can_end_early()
+    }
+}
+
+impl Markets {
+    /// Checks a trade's terms against each other and the markets, and returns the last close observed:
     /// today's, for a trade that has ended.
-    pub fn check(&self, market: &Market) -> Result<Date, TermError> {
-        payoff::positive("initial_level", self.initial_level)?;
-        let payoff = self.terms.payoff();
-        payoff.check(&self.today(market))?;
+    pub fn check(&self, trade: &Trade) -> Result<Date, TermError> {
+        payoff::positive("initial_level", trade.initial_level)?;
+        let payoff = trade.terms.payoff();
+        payoff.check(&self.today(trade))?;
         let key = payoff.last_date_key();
-        let last = self.dates(market).last().copied().filter(|_| self.status(market) != Status::Ended);
-        let last = last.unwrap_or(market.valuation_date);
-        market.check_index_until(last).map_err(|gap| TermError {
+        let last = self.dates(trade).last().copied().filter(|_| self.status(trade) != Status::Ended);
+        let last = last.unwrap_or(self.valuation_date);
+        self.check_index_until(last).map_err(|gap| TermError {
             key,
             cause: format!("{last} is beyond the last usable future: {gap}"),
         })?;
         Ok(last)
     }
 
-    pub fn status(&self, market: &Market) -> Status {
-        let (payoff, last) = (self.terms.payoff(), self.dates(market).last().copied());
-        if payoff.was_called() || last < Some(market.valuation_date) {
+    pub fn status(&self, trade: &Trade) -> Status {
+        let (payoff, last) = (trade.terms.payoff(), self.dates(trade).last().copied());
+        if payoff.was_called() || last < Some(self.valuation_date) {
             return Status::Ended;
         }
-        let uneventful =
-            if last == Some(market.valuation_date) { Status::MaturesToday } else { Status::Live };
-        payoff.event(&self.today(market)).unwrap_or(uneventful)
+        let uneventful = if last == Some(self.valuation_date) { Status::MaturesToday } else { Status::Live };
+        payoff.event(&self.today(trade)).unwrap_or(uneventful)
     }
 
-    /// The key of the terms that shows the trade to have begun before today, if one does.
-    pub fn running_key(&self, market: &Market) -> Option<&'static str> {
-        self.terms.payoff().running_key(&self.today(market))
+    /// The key of the terms that shows a trade to have begun before today, if one does.
+    pub fn running_key(&self, trade: &Trade) -> Option<&'static str> {
+        trade.terms.payoff().running_key(&self.today(trade))
     }
 
-    fn today<'a>(&self, market: &'a Market) -> Today<'a> {
-        let level = market.index().level / self.initial_level;
-        Today { date: market.valuation_date, calendar: &market.calendar, level }
+    fn today(&self, trade: &Trade) -> Today<'_> {
+        Today {
+            date: self.valuation_date,
+            calendar: &self.calendar,
+            level: self.index.level / trade.initial_level,
+        }
     }
 
-    /// The observation dates, moved to business days; past ones included.
-    pub fn dates(&self, market: &Market) -> Vec<Date> {
-        self.terms.payoff().dates().into_iter().map(|date| market.calendar.following(date)).collect()
+    /// A trade's observation dates, moved to business days; past ones included.
+    pub fn dates(&self, trade: &Trade) -> Vec<Date> {
+        trade.terms.payoff().dates().into_iter().map(|date| self.calendar.following(date)).collect()
     }
 
-    /// The levels at which the payoff jumps or bends, as fractions of today's index level.
-    pub fn key_levels(&self, market: &Market) -> Vec<f64> {
-        let scale = self.initial_level / market.index_level;
-        self.terms.payoff().key_levels().into_iter().map(|level| level * scale).collect()
-    }
-
-    /// Whether the trade can end before its last date.
-    pub fn can_end_early(&self) -> bool {
-        self.terms.payoff().can_end_early()
+    /// The levels at which a trade's payoff jumps or bends, as fractions of today's index level.
+    pub fn key_levels(&self, trade: &Trade) -> Vec<f64> {
+        let scale = trade.initial_level / self.index.level;
+        trade.terms.payoff().key_levels().into_iter().map(|level| level * scale).collect()
     }
 }

@@ -204,6 +204,6 @@ fn a_trade_that_todays_close_touches_calls_or_finds_ended_is_valid() {
         ),
     ] {
         let trade = Trade { initial_level: 100.0, terms };
-        assert!(trade.check(&market).is_ok() && trade.status(&market) == status, "{trade:?}");
+        assert!(trade.check(&market).is_ok() && Markets::from(&market).status(&trade) == status, "{trade:?}");
     }
 }

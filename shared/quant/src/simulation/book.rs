@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::index::{Index, Scenario};
+use super::index::{self, Index, Scenario};
 use super::smoothing::{LEAST_BIAS, Smoothing};
 use super::{Simulation, SimulationError};
 use crate::estimate::Estimate;
 use crate::kernel::simd::vectorised;
 use crate::kernel::{TILE, Tile, maths};
-use crate::market::Market;
+use crate::markets::Markets;
 use crate::products::payoff::{Fixings, Ledger, Observation, TradeDate};
 use crate::products::{LANES, Lanes, Status, Terms, Trade};
 
@@ -53,6 +53,8 @@ struct Book<'a> {
     observed: Vec<usize>,
     /// Whether any trade watches every close.
     extremes: bool,
+    /// [`Markets::growth`] at each close.
+    growth: Vec<f32>,
 }
 
 /// A trade with its dates looked up.
@@ -76,35 +78,44 @@ struct Record {
 }
 
 impl Simulation<'_> {
-    /// Prices trades that [`Trade::check`] has passed. One that ends after the schedule is an error.
-    pub fn book(
+    /// Prices trades that [`Markets::check`] has passed. One that ends after the schedule is an error.
+    #[doc(hidden)]
+    pub fn price(
         &self,
-        market: &Market,
+        markets: &Markets,
         trades: &[Trade],
         deltas: bool,
     ) -> Result<BookMeans, SimulationError> {
         let closes = trades
             .iter()
-            .map(|trade| self.schedule.closes_of(trade, market))
+            .map(|trade| self.schedule.closes_of(trade, markets))
             .collect::<Result<Vec<_>, _>>()?;
         let mut observed = [&[0], &closes.concat()[..]].concat();
         observed.sort_unstable();
         observed.dedup();
-        let is_smoothed = deltas || self.branches.partings.len() > 1;
-        let smoothing =
-            is_smoothed.then(|| Smoothing::new(self.schedule, self.base, market, trades)).transpose()?;
+        let is_smoothed = deltas || self.variants.len() > 1;
+        let smoothing = is_smoothed
+            .then(|| Smoothing::new(self.schedule, &self.index_vol, markets, trades))
+            .transpose()?;
         let book = Book {
-            trades: self.look_up(market, trades.iter().zip(&closes), (&observed, smoothing.as_ref())),
+            trades: self.look_up(markets, trades.iter().zip(&closes), (&observed, smoothing.as_ref())),
             extremes: trades.iter().any(|trade| trade.terms.payoff().watches_every_close()),
+            growth: self.schedule.closes().iter().map(|&close| markets.growth(close) as f32).collect(),
             observed,
         };
 
         let bump = (DELTA_BUMP * self.deviation(0, 1)).min(0.002);
         let mut scenarios = self.model_scenarios();
-        for (factor, future) in self.schedule.factors.iter().enumerate().filter(|_| deltas) {
-            let scenario =
-                |scale| Scenario { model: 0, scaled: Some((factor, scale)), parts_at: future.bought };
-            scenarios.extend([1.0 + bump, 1.0 - bump].map(scenario));
+        for (curve, schedule) in self.schedule.curves.iter().enumerate().filter(|_| deltas) {
+            for (factor, future) in schedule.factors.iter().enumerate() {
+                let scenario = |scale| Scenario {
+                    model: 0,
+                    curve: Some(curve),
+                    scaled: Some((factor, scale)),
+                    parts_at: future.bought,
+                };
+                scenarios.extend([1.0 + bump, 1.0 - bump].map(scenario));
+            }
         }
 
         // Scenarios that do not fit in memory together go in further passes over the same paths.
@@ -123,8 +134,7 @@ impl Simulation<'_> {
         let delta = |pair: &[Vec<f64>]| {
             pair[0].iter().zip(&pair[1]).map(|(up, down)| (up - down) / (2.0 * bump)).collect()
         };
-        means.deltas =
-            means.changes.split_off(self.branches.partings.len() - 1).chunks(2).map(delta).collect();
+        means.deltas = means.changes.split_off(self.variants.len() - 1).chunks(2).map(delta).collect();
         Ok(means)
     }
 
@@ -174,24 +184,24 @@ impl Simulation<'_> {
 
     /// About the deviation of the log of the index between two closes.
     fn deviation(&self, from: usize, to: usize) -> f64 {
-        self.base.variance(self.schedule.years(from), self.schedule.years(to), 1.0).sqrt()
+        self.index_vol.variance(self.schedule.years(from), self.schedule.years(to), 1.0).sqrt()
     }
 
     fn look_up<'a>(
         &self,
-        market: &Market,
+        markets: &Markets,
         trades: impl Iterator<Item = (&'a Trade, &'a Vec<usize>)>,
         (observed, smoothing): (&[usize], Option<&Smoothing>),
     ) -> Vec<Booked<'a>> {
         let mut endings = 0;
         let book = |(number, (trade, closes)): (usize, (&'a Trade, &Vec<usize>))| {
-            let days = trade.dates(market);
+            let days = markets.dates(trade);
             let date = |(i, &close): (usize, &usize)| {
                 let since = self.deviation(if i == 0 { 0 } else { closes[i - 1] }, close);
                 let until_next = closes.get(i + 1).map_or(since, |&next| self.deviation(close, next));
                 TradeDate {
                     slot: observed.partition_point(|&other| other < close),
-                    discount: market.discount.factor(self.schedule.years(close)),
+                    discount: markets.discount.factor(self.schedule.years(close)),
                     deviation: since
                         .min(until_next)
                         .min(smoothing.map_or(since, |it| it.widest_deviation(number, i))),
@@ -203,11 +213,11 @@ impl Simulation<'_> {
             Booked {
                 terms: &trade.terms,
                 dates: closes.iter().enumerate().map(date).collect(),
-                first_live: match trade.status(market) {
+                first_live: match markets.status(trade) {
                     Status::Ended => days.len(),
-                    _ => days.partition_point(|&date| date < market.valuation_date),
+                    _ => days.partition_point(|&date| date < markets.valuation_date),
                 },
-                today: market.index_level / trade.initial_level,
+                today: markets.index.level / trade.initial_level,
                 last_close: closes.last().copied().unwrap_or(0),
                 endings: first..endings,
             }
@@ -223,7 +233,7 @@ impl Simulation<'_> {
         index: &Index,
         records: &mut [Record],
     ) {
-        let Book { observed, extremes, .. } = book;
+        let Book { observed, extremes, growth, .. } = book;
         let (base, others) = records.split_at_mut(1);
         for (record, _) in
             others.iter_mut().zip(&scenarios[1..]).filter(|(_, scenario)| scenario.parts_at + 1 == close)
@@ -236,6 +246,14 @@ impl Simulation<'_> {
             if scenario.parts_at >= close {
                 continue;
             }
+            let mut with_interest;
+            let level = if growth[close] == 1.0 {
+                level
+            } else {
+                with_interest = *level;
+                index::scale(self.simd, &Tile::splat(growth[close]), &mut with_interest);
+                &with_interest
+            };
             if *extremes {
                 widen(self.simd, level, &mut record.lowest, &mut record.highest);
             }

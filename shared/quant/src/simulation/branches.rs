@@ -1,7 +1,7 @@
 //! The leverage of each branch of the local vol that some future reads.
 
+use super::curve_schedule::CurveSchedule;
 use super::leverage::{self, Frame, Leverage};
-use super::schedule::Schedule;
 use crate::kernel::simd::Simd;
 use crate::local_vol::LocalVol;
 use crate::parameters::Variance;
@@ -27,9 +27,9 @@ impl Branches {
     /// `local_vols` are the models, which have one shape. `cloud` is the particles' key and number.
     pub fn calibrate(
         simd: Simd,
-        schedule: &Schedule,
+        schedule: &CurveSchedule,
         variance: &Variance,
-        local_vols: &[LocalVol],
+        local_vols: &[&LocalVol],
         cloud: (u64, usize),
     ) -> Self {
         let wanted: Vec<usize> =
@@ -37,7 +37,7 @@ impl Branches {
         let mut numbers = wanted.clone();
         numbers.sort_unstable();
         numbers.dedup();
-        let by_model: Vec<Vec<LocalVol>> = local_vols.iter().map(LocalVol::branches).collect();
+        let by_model: Vec<Vec<LocalVol>> = local_vols.iter().map(|local_vol| local_vol.branches()).collect();
         let branch = |&number: &usize| {
             let readers = schedule.factors.iter().zip(&wanted).filter(|&(_, &read)| read == number);
             let days = readers.map(|(factor, _)| factor.awake.end).fold(1, usize::max);

@@ -98,12 +98,17 @@ impl Bridge {
         }
     }
 
-    /// Draws the knots of tile number `tile` of the sequence that `seed` scrambles.
-    pub fn draw(&self, simd: Simd, seed: u32, tile: usize, knots: &mut Knots) {
+    /// Draws the knots of tile number `tile` of the sequence that `seed` scrambles. Each of a path's
+    /// independent motions has dimensions of its own, for as long as there are any.
+    pub fn draw(&self, simd: Simd, seed: u32, (tile, motion): (usize, usize), knots: &mut Knots) {
+        let motions_per_seed = sobol_burley::NUM_DIMENSIONS as usize / KNOTS;
+        let (first_set, seed) =
+            (motion % motions_per_seed * KNOTS / 4, seed.wrapping_add((motion / motions_per_seed) as u32));
         for (set, placements) in self.placements.chunks(4).enumerate() {
             let mut uniforms = [[0.0; PAIRS]; 4];
             for pair in 0..PAIRS {
-                let point = sobol_burley::sample_4d((tile * PAIRS + pair) as u32, set as u32, seed);
+                let point =
+                    sobol_burley::sample_4d((tile * PAIRS + pair) as u32, (first_set + set) as u32, seed);
                 for (uniforms, coordinate) in uniforms.iter_mut().zip(point) {
                     uniforms[pair] = coordinate;
                 }

@@ -6,8 +6,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::curve_schedule::CurveSchedule;
 use super::regression::{Bins, Ratio};
-use super::schedule::Schedule;
 use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::Simd;
 use crate::kernel::spot::{self, HalfReversion, Scratch};
@@ -103,7 +103,7 @@ pub(super) fn frames(times: &[f64], variance: &Variance, base: &LocalVol) -> Vec
 /// The leverage of each local vol over `frames`; the first is the base, and none has branches.
 pub(super) fn calibrate(
     simd: Simd,
-    (schedule, frames): (&Schedule, &[Frame]),
+    (schedule, frames): (&CurveSchedule, &[Frame]),
     variance: &Variance,
     local_vols: &[LocalVol],
     (key, particles): (u64, usize),

@@ -7,8 +7,12 @@
 mod book;
 mod branches;
 mod bridge;
+mod curve;
+mod curve_schedule;
+mod holdings;
 mod index;
 mod leverage;
+mod models;
 mod paths;
 mod prices;
 mod regression;
@@ -26,20 +30,19 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use self::book::BookMeans;
-use self::branches::Branches;
 use self::bridge::Bridge;
-use self::index::{Basket, Scenario};
-use self::paths::Move;
-pub use self::schedule::{Schedule, Stepping};
+use self::curve::Curve;
+use self::curve_schedule::CurveSchedule;
+pub use self::curve_schedule::Stepping;
+use self::index::{Baskets, Scenario};
+pub use self::models::{CurveModel, Models, Particles};
+pub use self::schedule::{Schedule, Simulated};
 pub use self::smoothing::Smoothing;
 pub use self::vanillas::{FuturesVanilla, Vanilla};
-use crate::kernel::normals::{Correlation, Link};
+use crate::correlation;
 pub use crate::kernel::simd::Simd;
-use crate::kernel::spot::HalfReversion;
-use crate::kernel::variance::VarianceStep;
 use crate::kernel::{TILE, normals};
 use crate::local_vol::LocalVol;
-use crate::parameters::{CurveDynamics, Dynamics};
 
 /// The tiles that one thread takes at a time. It is fixed, and so is the order of every sum.
 const TILES_PER_CHUNK: usize = 8;
@@ -78,83 +81,65 @@ pub enum SimulationError {
 /// A block with its leverage calibrated, ready to price.
 pub struct Simulation<'a> {
     schedule: &'a Schedule,
-    base: &'a LocalVol,
-    dynamics: Dynamics,
+    curves: Vec<Curve<'a>>,
+    /// The steps on which the shocks that the commodities share are drawn.
+    finest_steps: CurveSchedule,
+    /// For each curve, its front future's loading on each of those shocks.
+    loadings: Vec<Vec<f32>>,
+    /// For the base model and then each bump, which of its local vols each curve takes.
+    variants: Vec<Vec<usize>>,
+    /// See [`Models::index_vol`].
+    index_vol: LocalVol,
+    baskets: Baskets,
     simd: Simd,
-    key: u64,
     tiles: usize,
-    particles: usize,
-    branches: Branches,
-    moves: Vec<Move>,
-    stride_moves: Vec<Move>,
-    /// From each future to the next.
-    links: Vec<Link>,
-    /// Whether the variances' own shocks pass along the links.
-    variances_linked: bool,
-    baskets: Vec<Basket>,
 }
 
 impl<'a> Simulation<'a> {
-    /// Calibrates the leverage of each local vol. The first is the base; the others are *models*
-    /// too, usually its bumps, and cost only the time after they part from it.
-    pub fn new(
+    /// Calibrates the leverage of every local vol. A bump costs only the commodities that it changes, and
+    /// the time after it parts from the base.
+    #[doc(hidden)]
+    pub fn of(
         schedule: &'a Schedule,
-        dynamics: Dynamics,
-        local_vols: &'a [LocalVol],
+        models: &Models,
         block: Block,
         simd: Simd,
     ) -> Result<Self, SimulationError> {
-        Self::of_curve(schedule, dynamics.with_zeta(None), local_vols, block, simd)
-    }
-
-    /// As [`Simulation::new`], where the futures' variances may be correlated.
-    pub fn of_curve(
-        schedule: &'a Schedule,
-        curve: CurveDynamics,
-        local_vols: &'a [LocalVol],
-        block: Block,
-        simd: Simd,
-    ) -> Result<Self, SimulationError> {
-        let CurveDynamics { dynamics, zeta } = curve;
-        let Some(base) = local_vols.first().filter(|_| local_vols.iter().all(|each| each.a() == dynamics.a))
-        else {
-            return Err(SimulationError::Invalid("it needs local vols that were fitted under the same `a`"));
-        };
-        if !local_vols.iter().all(|each| each.has_shape_of(base)) {
-            return Err(SimulationError::Invalid("it needs local vols that branch alike"));
-        }
         if block.particles == 0 || !(1..=Block::MOST_PATHS).contains(&block.paths) {
             return Err(SimulationError::Invalid("a block needs particles, and from 1 to 131,072 paths"));
         }
-        curve.check().map_err(SimulationError::Invalid)?;
-        let variance = &dynamics.variance;
         let key = normals::key(&[block.seed, block.purpose.into(), block.number.into()]);
-        let particles = block.particles.next_multiple_of(Block::GRAIN) as usize;
-        let move_over = |steps: Range<usize>| {
-            let years = schedule.times[steps.end] - schedule.times[steps.start];
-            let (reversion, variance) =
-                (HalfReversion::new(dynamics.a, years), VarianceStep::new(variance, years));
-            Move { reversion, variance, root_years: years.sqrt() as f32 }
-        };
-        let link = |pair: &[schedule::Factor]| {
-            let gap = (pair[1].maturity - pair[0].maturity).abs();
-            let decaying = |rate: f64| Correlation::new(libm::exp(-rate * gap));
-            Link { spot: decaying(dynamics.beta), variance: zeta.map_or(Correlation::NONE, decaying) }
-        };
+        let (mut curves, mut variants, mut lead) =
+            (Vec::new(), vec![Vec::new(); 1 + models.bumps.len()], Vec::new());
+        for (i, (curve, model)) in schedule.curves.iter().zip(models.of(schedule)?).enumerate() {
+            let mut bumps = Vec::new();
+            for (variants, bump) in variants
+                .iter_mut()
+                .zip([None].into_iter().chain(models.bumps.iter().map(|bump| bump.get(&curve.root))))
+            {
+                bumps.extend(bump);
+                variants.push(bump.map_or(0, |_| bumps.len()));
+            }
+            // The first commodity has the block's own key, as the macro model's index does.
+            let key = if i == 0 { key } else { normals::key(&[key, u64::MAX, i as u64]) };
+            curves.push(Curve::calibrate(curve, model, &bumps, (key, block), simd)?);
+            let deviation = model.local_vol.variance(0.0, curve.years(curve.days()), 1.0).sqrt();
+            lead.push(deviation * schedule.holdings.value_shares.get(i).unwrap_or(&1.0));
+        }
+        let loadings = correlation::loadings(&models.matrix(schedule)?, &lead).unwrap_or_default();
         Ok(Self {
-            branches: Branches::calibrate(simd, schedule, variance, local_vols, (key, particles)),
-            moves: (0..schedule.steps()).map(|step| move_over(step..step + 1)).collect(),
-            stride_moves: schedule.strides.iter().cloned().map(move_over).collect(),
-            links: schedule.factors.windows(2).map(link).collect(),
-            variances_linked: zeta.is_some(),
-            baskets: index::baskets(schedule, dynamics.a),
+            finest_steps: schedule.finest_steps(),
+            loadings: loadings
+                .iter()
+                .map(|row| row.iter().map(|&loading| loading as f32).collect())
+                .collect(),
+            index_vol: models.index_vol(schedule)?,
+            baskets: Baskets::new(&schedule.holdings, &curves),
             tiles: (block.paths as usize).div_ceil(TILE),
             schedule,
-            base,
-            dynamics,
+            curves,
+            variants,
             simd,
-            key,
-            particles,
         })
     }
 
@@ -162,44 +147,36 @@ impl<'a> Simulation<'a> {
     /// nodes of its table, which spans five deviations either way. It is that of the front future,
     /// and empty beyond the schedule.
     pub fn leverage(&self, date: Date) -> Vec<(f64, f64)> {
-        let Ok(close) = self.schedule.close(date) else { return Vec::new() };
-        let step = self.schedule.steps_before(close).max(1) - 1;
-        let branch = self.branches.of_factor(self.schedule.awake(step).start);
-        let point = |(node, cell): (usize, &crate::kernel::table::Cell)| {
-            let [centre, rise, ..] = cell.0;
-            (
-                branch.frames[step].axis.spots[node],
-                f64::from((centre - 0.5 * rise) / self.moves[step].root_years),
-            )
-        };
-        branch.leverages[0].steps[step].cells.iter().enumerate().map(point).collect()
+        self.schedule.close(date).map(|close| self.curves[0].leverage(close)).unwrap_or_default()
     }
 
     /// The largest share of particles, at any step, at whose level the variance had all but died.
     /// The leverage is capped there, so those paths have less than their local vol.
     pub fn capped_share(&self) -> f64 {
-        self.branches.all().map(|branch| branch.leverages[0].capped_share).fold(0.0, f64::max)
+        let branches = self.curves.iter().flat_map(|curve| curve.branches.all());
+        branches.map(|branch| branch.leverages[0].capped_share).fold(0.0, f64::max)
     }
 
     /// The steps of single particles and futures that calibrating and one pricing take together.
     pub fn path_steps(&self) -> u64 {
-        let first_step = |parts_at: usize| self.schedule.steps_before(parts_at);
-        let leverages = self.branches.all().flat_map(|branch| &branch.leverages);
-        let particle_steps: usize = leverages.map(|it| it.steps.len() - first_step(it.parts_at)).sum();
-        let future_steps: u64 =
-            self.branches.partings.iter().map(|&it| self.schedule.future_steps(first_step(it))).sum();
-        (self.particles * particle_steps) as u64 + (self.tiles * TILE) as u64 * future_steps
+        self.curves.iter().map(|curve| curve.path_steps(self.tiles * TILE)).sum()
     }
 
+    /// The base model, then each bump.
     fn model_scenarios(&self) -> Vec<Scenario> {
-        let scenario = |(model, &parts_at): (usize, &usize)| Scenario { model, scaled: None, parts_at };
-        self.branches.partings.iter().enumerate().map(scenario).collect()
+        let scenario = |(model, variants): (usize, &Vec<usize>)| {
+            let changed: Vec<usize> = (0..variants.len()).filter(|&curve| variants[curve] > 0).collect();
+            let partings = changed.iter().map(|&curve| self.curves[curve].branches.partings[variants[curve]]);
+            let curve = changed.first().copied().filter(|_| changed.len() == 1);
+            Scenario { model, curve, scaled: None, parts_at: partings.min().unwrap_or(0) }
+        };
+        self.variants.iter().enumerate().map(scenario).collect()
     }
 
     fn bridge(&self, observed_closes: &[usize]) -> Bridge {
         let steps: Vec<usize> =
-            observed_closes.iter().map(|&close| self.schedule.steps_before(close)).collect();
-        Bridge::new(&self.schedule.times, &steps)
+            observed_closes.iter().map(|&close| self.finest_steps.steps_before(close)).collect();
+        Bridge::new(&self.finest_steps.times, &steps)
     }
 
     /// The means over the block's paths of `count` figures, which `add` sums over ranges of tiles.

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::{Schedule, SimulationError};
 use crate::local_vol::LocalVol;
-use crate::market::Market;
+use crate::markets::Markets;
 use crate::products::Trade;
 use crate::products::payoff::{RAMP_HALF_WIDTH, ramp_slope};
 
@@ -44,17 +44,17 @@ struct Density {
 }
 
 impl Smoothing {
-    /// For `trades` under the base model's `local_vol`.
+    /// For `trades` under the index's `local_vol`.
     pub fn new(
         schedule: &Schedule,
         local_vol: &LocalVol,
-        market: &Market,
+        markets: &Markets,
         trades: &[Trade],
     ) -> Result<Self, SimulationError> {
         let closes =
-            trades.iter().map(|trade| schedule.closes_of(trade, market)).collect::<Result<Vec<_>, _>>()?;
+            trades.iter().map(|trade| schedule.closes_of(trade, markets)).collect::<Result<Vec<_>, _>>()?;
         let triggers = |(trade, closes): (&Trade, &Vec<usize>)| {
-            let scale = trade.initial_level / market.index_level;
+            let scale = trade.initial_level / markets.index.level;
             let ahead = trade
                 .terms
                 .payoff()
@@ -65,7 +65,7 @@ impl Smoothing {
                 .map(|(date, level)| Trigger {
                     date,
                     close: closes[date],
-                    log_level: libm::log(level * scale),
+                    log_level: libm::log(level * scale / markets.growth(schedule.closes()[closes[date]])),
                 })
                 .collect()
         };

@@ -44,7 +44,7 @@ impl Simulation<'_> {
                 for (day, expiring) in by_close[1..].iter().enumerate() {
                     futures.advance(day);
                     for &i in expiring {
-                        let (option, spots) = (&booked[i], &futures.spots[0]);
+                        let (option, spots) = (&booked[i], &futures.curves[0].spots[0]);
                         sums[i] += payoffs(
                             self.simd,
                             option.terms,
@@ -63,12 +63,11 @@ impl Simulation<'_> {
         let close = self.schedule.closes().binary_search(&option.expiry).ok()?;
         let leg = |contract| {
             let steps_throughout =
-                |it: &super::schedule::Factor| it.awake.start == 0 && it.awake.end >= close;
-            let factors = &self.schedule.factors;
+                |it: &super::curve_schedule::Factor| it.awake.start == 0 && it.awake.end >= close;
+            let factors = &self.schedule.curves[0].factors;
             let position =
                 factors.iter().position(|it| it.contract == Some(contract) && steps_throughout(it))?;
-            let damping =
-                libm::exp(-self.dynamics.a * (factors[position].maturity - self.schedule.years(close)));
+            let damping = self.curves[0].damping(position, self.schedule.years(close));
             Some((position, factors[position].price, damping))
         };
         let ((near_factor, near, near_damping), (far_factor, far, far_damping)) =

@@ -25,7 +25,7 @@ const HEDGE_RAMP: f64 = 2.4;
 /// hedging error, noise that the Sobol points had removed.
 const HEDGE_SHARE: f32 = 0.65;
 
-/// An option on the index: the put below today's level, the call from it upwards.
+/// An option on the excess-return index: the put below today's level, the call from it upwards.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Vanilla {
     pub expiry: Date,
@@ -108,7 +108,7 @@ impl Expiry {
 impl Simulation<'_> {
     /// For each model, the block's mean undiscounted price of each option, over today's level.
     pub fn vanillas(&self, options: &[Vanilla]) -> Result<Vec<Vec<f64>>, SimulationError> {
-        let expiries = self.expiries(self.base, options.iter().copied().enumerate())?;
+        let expiries = self.expiries(&self.index_vol, options.iter().copied().enumerate())?;
         let (scenarios, bridge) = (self.model_scenarios(), self.bridge(&closes(expiries.iter())));
         let means = self.average(scenarios.len() * options.len(), |tiles, sums| {
             let (mut index, mut period) = (Index::new(self, &bridge, &scenarios), Period::ZERO);
@@ -135,13 +135,13 @@ impl Simulation<'_> {
     /// The block's mean undiscounted price of each option under the base model, over its future's price
     /// today. The schedule must be the [`Schedule::of_futures_options`](super::Schedule::of_futures_options) of these.
     pub fn futures_vanillas(&self, options: &[FuturesVanilla]) -> Result<Vec<f64>, SimulationError> {
-        let schedule = self.schedule;
+        let (curve, schedule) = (&self.curves[0], self.curves[0].schedule);
         let mut expiries: Vec<(usize, Expiry)> = Vec::new();
         for (factor, future) in schedule.factors.iter().enumerate() {
             let own =
                 options.iter().enumerate().filter(|(_, option)| Some(option.contract) == future.contract);
             let own = self
-                .expiries(&self.branches.of_factor(factor).local_vol, own.map(|(i, it)| (i, it.vanilla)))?;
+                .expiries(&curve.branches.of_factor(factor).local_vol, own.map(|(i, it)| (i, it.vanilla)))?;
             let is_awake = |expiry: &Expiry| (future.awake.start..=future.awake.end).contains(&expiry.close);
             expiries.extend(own.into_iter().filter(is_awake).map(|expiry| (factor, expiry)));
         }
@@ -156,14 +156,13 @@ impl Simulation<'_> {
             for tile in tiles {
                 hedged_at.fill(Tile::splat(1.0));
                 futures.start(tile);
-                for close in 1..schedule.closes().len() {
+                for close in 1..=schedule.days() {
                     futures.advance(close - 1);
                     let hedges = expiries.iter().zip(&mut hedged_at);
                     for (&(factor, ref expiry), hedged_at) in hedges.filter(|((_, it), _)| it.observes(close))
                     {
-                        let left = schedule.factors[factor].maturity - schedule.years_reached(factor, close);
-                        let damping = libm::exp(-self.dynamics.a * left) as f32;
-                        future_level(self.simd, damping, &futures.spots[0][factor], &mut level);
+                        let damping = curve.damping(factor, schedule.years_reached(factor, close)) as f32;
+                        future_level(self.simd, damping, &futures.curves[0].spots[0][factor], &mut level);
                         expiry.observe(self.simd, (close, &level), hedged_at, &mut period, sums);
                     }
                 }

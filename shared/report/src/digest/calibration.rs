@@ -1,6 +1,6 @@
 //! The parameters, and how closely the models fit.
 
-use super::{Model, models};
+use super::{Fitted, Model};
 use crate::format::{self, BP};
 use crate::table::{Cell, Table, Tone};
 use contango_study::results::{Bound, FuturesFit, Identification, IndexFit, ModelFit, Results};
@@ -51,10 +51,18 @@ pub fn with_errors(table: Table, errors: &[Errors]) -> Table {
 }
 
 pub fn fits(results: &Results) -> Option<Table> {
-    let mut rows = vec![("Futures options", Errors::of_futures(&results.micro.futures_fit))];
-    rows.extend(models(results).map(|(model, fit)| {
-        (model.pick("Index options", "Macro against micro"), Errors::of_index(&fit.index_fit))
-    }));
+    let of_fit = |it: Fitted| {
+        let label =
+            |text: &str| it.root.map_or(text.into(), |root| format!("{root} {}", text.to_lowercase()));
+        [
+            (label("Futures options"), Errors::of_futures(&it.fit.futures_fit)),
+            (
+                label(it.model.pick("Index options", "Macro against micro")),
+                Errors::of_index(&it.fit.index_fit),
+            ),
+        ]
+    };
+    let rows: Vec<(String, Errors)> = super::fits(results).flat_map(of_fit).collect();
     let used = results.micro.futures_fit.iter().filter(|quote| quote.used);
     let misses: Vec<f64> = used.filter_map(|q| Some((q.model_premium? - q.market_premium?).abs())).collect();
     let mut note = String::from("Errors are in bp of vol.");

@@ -8,7 +8,7 @@ use contango_quant::estimate::Estimate;
 use super::{Model, trades};
 use crate::format;
 use crate::table::{Cell, Table};
-use contango_study::results::{Results, Valuation};
+use contango_study::results::{Results, Valuation, root_of};
 
 /// With more trades than this, a ladder's table shows the book alone.
 const MAX_TRADES: usize = 6;
@@ -21,15 +21,18 @@ pub enum Ladder {
 }
 
 pub struct Rung {
-    /// What the rungs are ordered by.
+    /// Empty for an expiry of the index. The rungs are ordered by it and the date.
+    pub root: String,
     date: Option<Date>,
+    /// What makes its size comparable with other commodities': a delta's future's price, or 1.
+    scale: f64,
     pub label: String,
     pub estimate: Estimate,
 }
 
 impl Rung {
-    fn key(&self) -> (Option<Date>, &str) {
-        (self.date, &self.label)
+    fn key(&self) -> (&str, Option<Date>, &str) {
+        (&self.root, self.date, &self.label)
     }
 }
 
@@ -58,14 +61,27 @@ impl Ladder {
         if let Self::Vega(_) = self {
             let rungs = valuation.vegas.iter().map(|vega| {
                 let label = vega.contract.clone().unwrap_or_else(|| vega.expiry.to_string());
-                Rung { date: Some(vega.expiry), label, estimate: vega.estimate }
+                Rung {
+                    root: vega.contract.as_deref().map_or("", root_of).into(),
+                    scale: 1.0,
+                    date: Some(vega.expiry),
+                    label,
+                    estimate: vega.estimate,
+                }
             });
             return rungs.collect();
         }
         let rungs = valuation.deltas.iter().filter_map(|delta| {
             let estimate = if self == Self::Hedge { delta.hedge_lots? } else { delta.estimate };
-            let date = results.futures.iter().find(|f| f.contract == delta.contract).map(|f| f.expiry);
-            Some(Rung { date, label: delta.contract.clone(), estimate })
+            let future = results.futures.iter().find(|future| future.contract == delta.contract);
+            let scale = future.filter(|_| self == Self::Delta).map_or(1.0, |future| future.price);
+            Some(Rung {
+                root: root_of(&delta.contract).into(),
+                date: future.map(|future| future.expiry),
+                scale,
+                label: delta.contract.clone(),
+                estimate,
+            })
         });
         rungs.collect()
     }
@@ -98,7 +114,7 @@ impl Ladder {
 
         let (mut all, mut kept) = (BTreeSet::new(), BTreeSet::new());
         for (_, rungs) in &columns {
-            let size = |rung: &Rung| rung.estimate.value.abs();
+            let size = |rung: &Rung| (rung.scale * rung.estimate.value).abs();
             let largest = rungs.iter().map(size).fold(f64::MIN_POSITIVE, f64::max);
             all.extend(rungs.iter().map(Rung::key));
             kept.extend(rungs.iter().filter(|rung| matters(size(rung), largest)).map(Rung::key));
@@ -112,11 +128,16 @@ impl Ladder {
             );
         }
         let heading = if self == Self::Vega(Model::Macro) { "expiry" } else { "future" };
-        let table = Table::new(self.title(), note).words(heading, &keys, |key| Some(Cell::text(key.1)));
+        let table = Table::new(self.title(), note).words(heading, &keys, |key| Some(Cell::text(key.2)));
         let with_column = |table: Table, (name, rungs): &(&str, Vec<Rung>)| {
             let decimals = match self {
                 Self::Hedge => 1,
-                Self::Delta => format::decimals(rungs.iter().map(|rung| rung.estimate.value), 4),
+                // The dearest commodity has the smallest deltas.
+                Self::Delta => {
+                    let decimals =
+                        |own: &[Rung]| format::decimals(own.iter().map(|rung| rung.estimate.value), 4);
+                    rungs.chunk_by(|one, next| one.root == next.root).map(decimals).max().unwrap_or(0)
+                }
                 Self::Vega(_) => format::decimals(rungs.iter().map(|rung| rung.estimate.value), 4).min(4),
             };
             table.estimates(name, &keys, decimals, |&key| {

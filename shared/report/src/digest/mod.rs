@@ -1,6 +1,7 @@
 //! The tables that the summary and the report share.
 
 pub mod calibration;
+pub mod commodities;
 pub mod ladders;
 pub mod self_check;
 pub mod spreads;
@@ -53,15 +54,44 @@ impl Model {
     }
 }
 
-/// The models that the job fitted.
+/// One model of the job, or one commodity's micro model among several.
+#[derive(Clone, Copy)]
+pub struct Fitted<'a> {
+    pub model: Model,
+    pub root: Option<&'a str>,
+    pub fit: &'a ModelFit,
+}
+
+impl Fitted<'_> {
+    /// Such as `micro`, or `micro CL`.
+    pub fn name(&self) -> String {
+        self.root.map_or(self.model.name().into(), |root| format!("{} {root}", self.model.name()))
+    }
+}
+
+/// Every fit: each of several commodities', then the job's own two.
+pub fn fits(results: &Results) -> impl Iterator<Item = Fitted<'_>> {
+    let commodities = results.commodities.iter().map(|it| Fitted {
+        model: Model::Micro,
+        root: Some(&it.root),
+        fit: &it.micro,
+    });
+    commodities.chain(
+        Model::BOTH
+            .into_iter()
+            .filter_map(|model| Some(Fitted { model, root: None, fit: model.of_results(results)? })),
+    )
+}
+
+/// The job's own models that have parameters. With several commodities, that is the macro model alone.
 pub fn models(results: &Results) -> impl Iterator<Item = (Model, &ModelFit)> {
-    Model::BOTH.into_iter().filter_map(|model| Some((model, model.of_results(results)?)))
+    fits(results).filter(|it| it.root.is_none() && !it.fit.parameters.is_empty()).map(|it| (it.model, it.fit))
 }
 
 /// The date, the index level and the number of paths.
 pub fn setting(results: &Results) -> String {
     let mut text = format!("Valued on {}", results.valuation_date);
-    if results.pricing_paths.is_none() && !results.micro.spread_fit.is_empty() {
+    if results.pricing_paths.is_none() && fits(results).any(|it| !it.fit.spread_fit.is_empty()) {
         text += ". ± is the 95% interval";
     }
     if let Some(paths) = results.pricing_paths {

@@ -1,13 +1,12 @@
 //! How each model's simulation reprices its own smiles.
 
-use super::models;
+use super::fits;
 use crate::format::{self, BP};
 use crate::table::{Cell, Table};
 use contango_study::results::{Results, SelfCheck};
 
 pub fn table(results: &Results) -> Option<Table> {
-    let rows: Vec<_> =
-        models(results).filter_map(|(model, fit)| Some((model, fit.self_check.as_ref()?))).collect();
+    let rows: Vec<_> = fits(results).filter_map(|it| Some((it, it.fit.self_check.as_ref()?))).collect();
     let note = "Simulated less fitted vols on fresh paths, in bp, at the option that is most clearly off.";
     let steps = |check: &SelfCheck| match check.steps_per_day {
         (first, last) if first == last => Cell::count(first),

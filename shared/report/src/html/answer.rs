@@ -5,13 +5,14 @@ use super::{MAX_ROWS, OPEN_ROWS};
 use crate::digest::calibration::Errors;
 use crate::digest::ladders::Ladder;
 use crate::digest::spreads::PremiumErrors;
-use crate::digest::{self, trades};
+use crate::digest::{self, commodities, trades};
 use crate::format;
 use crate::table::Table;
-use contango_study::results::{ProductResult, Results, Verdict};
+use contango_study::job::Job;
+use contango_study::results::{ModelFit, ProductResult, Results, Verdict};
 use contango_study::warning::Notice;
 
-pub fn headlines(results: &Results, tick: f64) -> Vec<Headline> {
+pub fn headlines(results: &Results, job: &Job) -> Vec<Headline> {
     let has_notionals = results.products.iter().any(|product| product.notional.is_some());
     let book = results.book.as_ref().filter(|_| has_notionals).map(|book| {
         let (price, trades) = (book.micro.price, format::count(results.products.len(), "trade"));
@@ -35,15 +36,21 @@ pub fn headlines(results: &Results, tick: f64) -> Vec<Headline> {
         let detail = format!("mean vol error of {}", format::count(errors.fitted, "quote"));
         Some(Headline { label, figure: format!("{} bp", format::fixed(errors.mean?, 1)), detail })
     };
-    let quotes = &results.micro.futures_fit;
-    let futures = within_a_tick(results, tick).or_else(|| fit("Futures smiles", Errors::of_futures(quotes)));
+    let ticked = |(root, fit)| Some((fit, job.commodity(root).or(job.commodities.first())?.market.tick));
+    let fits: Vec<(&ModelFit, f64)> = results.commodity_fits().into_iter().filter_map(ticked).collect();
+    let quotes = fits.iter().flat_map(|(fit, _)| &fit.futures_fit);
+    let futures = within_a_tick(&fits).or_else(|| fit("Futures smiles", Errors::of_futures(quotes)));
     let index = fit("Index smiles", Errors::of_index(&results.micro.index_fit));
-    let spreads = PremiumErrors::of_model(&results.micro.spread_fit).map(|errors| Headline {
-        label: "Spread options",
-        figure: format!("{} ticks", format::fixed(errors.mean / tick, 1)),
-        detail: format!("mean error of {}", format::count(errors.quotes, "premium")),
+    let in_ticks = fits.iter().filter_map(|(fit, tick)| {
+        PremiumErrors::of_model(&fit.spread_fit).map(|it| (it.quotes, it.quotes as f64 * it.mean / tick))
     });
-    let errors = digest::models(results).filter_map(|(_, fit)| Some(fit.self_check.as_ref()?.error));
+    let spreads =
+        in_ticks.reduce(|one, other| (one.0 + other.0, one.1 + other.1)).map(|(quotes, ticks)| Headline {
+            label: "Spread options",
+            figure: format!("{} ticks", format::fixed(ticks / quotes as f64, 1)),
+            detail: format!("mean error of {}", format::count(quotes, "premium")),
+        });
+    let errors = digest::fits(results).filter_map(|it| Some(it.fit.self_check.as_ref()?.error));
     let self_check = errors.max_by(|left, right| left.abs().total_cmp(&right.abs())).map(|error| Headline {
         label: "Self-check",
         figure: format!("{} bp", format::signed(format::BP * error, 1)),
@@ -59,10 +66,13 @@ pub fn headlines(results: &Results, tick: f64) -> Vec<Headline> {
     [book, gap, futures, index, spreads, self_check, Some(warnings)].into_iter().flatten().collect()
 }
 
-fn within_a_tick(results: &Results, tick: f64) -> Option<Headline> {
-    let used = results.micro.futures_fit.iter().filter(|quote| quote.used);
+/// `fits` each have their tick.
+fn within_a_tick(fits: &[(&ModelFit, f64)]) -> Option<Headline> {
+    let used = fits.iter().flat_map(|&(fit, tick)| {
+        fit.futures_fit.iter().filter(|quote| quote.used).map(move |quote| (quote, tick))
+    });
     let is_close: Vec<bool> = used
-        .filter_map(|quote| {
+        .filter_map(|(quote, tick)| {
             let market = quote.market_premium?;
             Some(quote.model_premium.is_some_and(|model| (model - market).abs() <= tick))
         })
@@ -108,7 +118,15 @@ pub fn hedges(results: &Results) -> Option<Section> {
     let has_deltas = results.products.iter().any(|product| !product.micro.deltas.is_empty());
     let hint = (has_deltas && lots.is_none()).then_some("Give a trade a notional to see its hedge in lots.");
     let blocks = trade_table(results, trades::sensitivities).into_iter();
-    Section::new("hedges", "Hedges", blocks.chain([lots.map(Block::Table), hint.and_then(Block::text)]))
+    Section::new(
+        "hedges",
+        "Hedges",
+        blocks.chain([
+            commodities::risk(results).map(Block::Table),
+            lots.map(Block::Table),
+            hint.and_then(Block::text),
+        ]),
+    )
 }
 
 pub fn warnings(results: &Results) -> Option<Section> {

@@ -6,10 +6,10 @@ use contango_quant::Date;
 
 use super::page::{Block, Section};
 use super::{MAX_ROWS, OPEN_ROWS};
-use crate::digest::{self, Model};
+use crate::digest::{self, Fitted};
 use crate::format;
 use crate::table::{Cell, Table};
-use contango_study::results::{FuturePrice, ProductResult, Results};
+use contango_study::results::{FuturePrice, ProductResult, Results, root_of};
 
 /// The most names in a sentence.
 const MAX_NAMES: usize = 10;
@@ -121,7 +121,7 @@ fn hedge(results: &Results, earlier: &Results) -> Option<Table> {
     let contracts = earlier.futures.iter().chain(&results.futures);
     let mut contracts: Vec<(Date, &String)> =
         contracts.map(|future| (future.expiry, &future.contract)).collect();
-    contracts.sort();
+    contracts.sort_by_key(|&(expiry, name)| (root_of(name), expiry, name));
     contracts.dedup_by_key(|(_, name)| *name);
     let change = |(_, name): (Date, &String)| {
         let [before, now] = [&before, &now].map(|lots| lots.get(name).copied().unwrap_or(0.0));
@@ -139,24 +139,32 @@ fn hedge(results: &Results, earlier: &Results) -> Option<Table> {
 }
 
 fn parameters(results: &Results, earlier: &Results) -> Option<Table> {
-    let change = |model: Model, name: &str| {
-        let value = |results| model.of_results(results)?.parameters.get(name).copied();
-        Some(Change {
-            name: format!("{} {name}", model.name()),
-            before: value(earlier)?,
-            now: value(results)?,
-        })
+    let of_fit = |now: Fitted| -> Vec<Change> {
+        let before = match now.root {
+            Some(root) => earlier.commodity_fits().into_iter().find(|it| it.0 == root).map(|it| it.1),
+            None => now.model.of_results(earlier),
+        };
+        let change = |name: &str| {
+            Some(Change {
+                name: format!("{} {name}", now.name()),
+                before: *before?.parameters.get(name)?,
+                now: now.fit.parameters[name],
+            })
+        };
+        now.model.parameters(now.fit).into_iter().filter_map(change).collect()
     };
-    let all = digest::models(results)
-        .flat_map(|(model, fit)| model.parameters(fit).into_iter().map(move |name| (model, name)));
-    let changes: Vec<Change> = all.filter_map(|(model, name)| change(model, name)).collect();
+    let mut changes: Vec<Change> = digest::fits(results).flat_map(of_fit).collect();
+    changes.retain(|change| results.commodities.is_empty() || change.now != change.before);
     table("Parameters", "", "parameter", &changes, 4).if_filled()
 }
 
 fn market(results: &Results, earlier: &Results) -> Option<Table> {
     let before = |now: &FuturePrice| earlier.futures.iter().find(|future| future.contract == now.contract);
-    let pairs: Vec<_> =
-        results.futures.iter().filter_map(|now| Some((before(now)?, now))).take(OPEN_ROWS).collect();
+    let curves = results.futures.chunk_by(|one, next| root_of(&one.contract) == root_of(&next.contract));
+    let each = OPEN_ROWS.div_ceil(results.commodities.len().max(1));
+    let pairs: Vec<_> = curves
+        .flat_map(|curve| curve.iter().filter_map(|now| Some((before(now)?, now))).take(each))
+        .collect();
     let changes: Vec<Change> = pairs
         .iter()
         .map(|(before, now)| Change { name: now.contract.clone(), before: before.price, now: now.price })
@@ -164,7 +172,7 @@ fn market(results: &Results, earlier: &Results) -> Option<Table> {
     let vols = |(before, now): &(&FuturePrice, &FuturePrice)| {
         vol_at_the_money(earlier, before).zip(vol_at_the_money(results, now))
     };
-    let decimals = format::decimals(changes.iter().map(|change| change.now), 4).max(2);
+    let decimals = changes.iter().map(|change| format::decimals([change.now], 4)).fold(2, usize::max);
     table(
         "The nearest futures",
         "Prices, and market vols at the money in percent.",
@@ -181,7 +189,11 @@ fn market(results: &Results, earlier: &Results) -> Option<Table> {
 
 /// Interpolated between the fitted quotes on either side of the price, at the future's last option expiry.
 fn vol_at_the_money(results: &Results, future: &FuturePrice) -> Option<f64> {
-    let quotes = || results.micro.futures_fit.iter().filter(|q| q.used && q.contract == future.contract);
+    let quotes = || {
+        digest::fits(results)
+            .flat_map(|it| &it.fit.futures_fit)
+            .filter(|q| q.used && q.contract == future.contract)
+    };
     let expiry = quotes().map(|quote| quote.expiry).max()?;
     let smile = || quotes().filter(|q| q.expiry == expiry).filter_map(|q| Some((q.strike, q.market_vol?)));
     let below = smile().filter(|point| point.0 <= future.price).max_by(|a, b| a.0.total_cmp(&b.0))?;

@@ -10,14 +10,19 @@ use jiff::ToSpan;
 use super::axis::{Axis, day};
 use super::page::{Block, Figure, Section, Size, legend};
 use super::plot::{Plot, Point};
-use contango_study::results::{Findings, FuturePrice, Results};
+use contango_study::results::{FuturePrice, Results};
 
 /// For each contract that the index holds, the positions of those closes and its share after each.
 type Shares = BTreeMap<Contract, BTreeMap<usize, f64>>;
 
-pub fn section(market: &Market, findings: &Findings, earlier: Option<&Results>) -> Option<Section> {
+pub fn section(
+    market: &Market,
+    results: &Results,
+    horizon: Option<Date>,
+    earlier: Option<&Results>,
+) -> Option<Section> {
     let a_year_on = market.valuation_date.saturating_add(1.year());
-    let closes = market.closes_until(findings.horizon.unwrap_or(a_year_on));
+    let closes = market.closes_until(horizon.unwrap_or(a_year_on));
     let mut shares = Shares::new();
     for (position, &close) in closes.iter().enumerate() {
         for holding in market.roll.holdings(close, &market.calendar) {
@@ -25,7 +30,7 @@ pub fn section(market: &Market, findings: &Findings, earlier: Option<&Results>) 
         }
     }
     let held: Vec<String> = shares.keys().map(|&contract| market.code(contract)).collect();
-    let figures = [curve(&findings.results, earlier, &held), roll(&closes, &shares)];
+    let figures = [curve(results, earlier, &held), roll(&closes, &shares)];
     Section::new(
         "curve",
         "Curve and roll",

@@ -3,6 +3,7 @@
 mod answer;
 mod axis;
 mod changes;
+mod commodities;
 mod curve;
 mod page;
 mod plot;
@@ -13,7 +14,7 @@ mod smiles;
 mod spreads;
 mod surfaces;
 
-use contango_quant::market::Market;
+use contango_study::job::Job;
 
 use self::page::Page;
 use super::{digest, format};
@@ -25,29 +26,35 @@ const OPEN_ROWS: usize = 15;
 const MAX_ROWS: usize = 2500;
 
 /// The text of `report.html`; with `earlier`, it also shows what has changed since.
-pub fn render(market: &Market, findings: &Findings, earlier: Option<&Results>) -> String {
+pub fn render(job: &Job, findings: &Findings, earlier: Option<&Results>) -> String {
     let results = &findings.results;
-    let sections = [
+    let mut sections = vec![
         answer::prices(results),
         answer::hedges(results),
         answer::warnings(results),
         earlier.and_then(|earlier| changes::section(results, earlier)),
-        curve::section(market, findings, earlier),
-        smiles::futures(results, market.tick),
-        smiles::index(results),
-        spreads::section(results, market.tick),
-        self_check::section(results),
-        surfaces::section(findings),
-        search::section(results),
-        risk::comparison(results),
-        risk::ladders(results),
     ];
-    let untitled = || format!("{} futures and their index", market.root);
+    let macro_surfaces = findings.macro_model.as_ref();
+    match &job.commodities[..] {
+        [only] => {
+            sections.extend(commodities::sections(&only.market, findings, (results, macro_surfaces), earlier))
+        }
+        _ => sections.extend([
+            commodities::overview(job, findings, earlier),
+            smiles::index(results),
+            self_check::section(results),
+            surfaces::section([None, macro_surfaces]),
+            search::section(results),
+        ]),
+    }
+    sections.extend([risk::comparison(results), risk::ladders(results)]);
+    let roots: Vec<&str> = job.commodities.iter().map(|it| it.root()).collect();
+    let untitled = || format!("{} futures and their index", roots.join(", "));
     let page = Page {
         title: format::harmless(&results.title.clone().unwrap_or_else(untitled)),
         setting: digest::setting(results),
         note: results.note.as_deref().map(format::harmless),
-        headlines: answer::headlines(results, market.tick),
+        headlines: answer::headlines(results, job),
         sections: sections.into_iter().flatten().collect(),
     };
     page.to_string()

@@ -7,7 +7,7 @@ use super::axis::Axis;
 use super::page::{Block, Figure, Legend, Section, Size, legend};
 use super::plot::{Plot, interval};
 use super::{MAX_ROWS, OPEN_ROWS, smiles};
-use crate::digest::ladders::Ladder;
+use crate::digest::ladders::{Ladder, Rung};
 use crate::digest::{Model, trades};
 use crate::format;
 use crate::table::{Cell, Table};
@@ -92,7 +92,13 @@ pub fn ladders(results: &Results) -> Option<Section> {
     };
     let mut drawn: Vec<_> = trades::largest(results, DRAWN_TRADES).iter().map(of_trade).collect();
     drawn.retain(|[_, gallery]| gallery.is_some());
-    let rest = drawn.split_off(drawn.len().min(OPEN_TRADES));
+    // Each commodity has figures of its own, so with several the book's fill the page.
+    let open = if results.commodities.is_empty() {
+        OPEN_TRADES
+    } else {
+        usize::from(trades::book(results).is_none())
+    };
+    let rest = drawn.split_off(drawn.len().min(open));
     blocks.extend(drawn.into_iter().flatten());
     blocks.push(Block::folded(format!("Show {} more", rest.len()), rest.into_iter().flatten()));
     let selection = trades::selection(results, DRAWN_TRADES);
@@ -116,12 +122,20 @@ fn titled(title: &str, figures: Vec<Figure>) -> [Option<Block>; 2] {
 }
 
 fn ladder_figures<'a>(results: &Results, of: impl Fn(Model) -> Option<&'a Valuation>) -> Vec<Figure> {
-    let figure = |ladder: Ladder| {
-        let rungs = ladder.rungs(results, of(ladder.model())?);
-        let (labels, estimates) = rungs.into_iter().map(|rung| (rung.label, rung.estimate)).unzip();
-        Some(Figure::new(ladder.title(), "", [bars(labels, &[(ladder.model(), estimates)], "")?]))
+    let figures = |ladder: Ladder| {
+        let rungs = of(ladder.model()).map(|valuation| ladder.rungs(results, valuation)).unwrap_or_default();
+        let figure = |own: &[Rung]| {
+            let (labels, estimates) = own.iter().map(|rung| (rung.label.clone(), rung.estimate)).unzip();
+            let title = if own.len() < rungs.len() {
+                format!("{}: {}", own[0].root, ladder.title())
+            } else {
+                ladder.title().into()
+            };
+            Some(Figure::new(&title, "", [bars(labels, &[(ladder.model(), estimates)], "")?]))
+        };
+        rungs.chunk_by(|one, next| one.root == next.root).filter_map(figure).collect::<Vec<_>>()
     };
-    LADDERS.into_iter().filter_map(figure).collect()
+    LADDERS.into_iter().flat_map(figures).collect()
 }
 
 fn endings(trade: &ProductResult) -> Option<Figure> {

@@ -108,7 +108,7 @@ fn reasons(quotes: &[&FuturesFit], fate: &str) -> Option<Block> {
     let table = Table::new("", if quotes.len() > MAX_ROWS { &note } else { "" })
         .words("future", shown, |quote| Some(Cell::text(&quote.contract)))
         .words("expiry", shown, |quote| Some(Cell::text(quote.expiry)))
-        .words("type", shown, |quote| Some(Cell::text(format::right(quote.right?))))
+        .words("type", shown, |quote| Some(Cell::text(quote.right?.name())))
         .figures("strike", shown, |quote| Some(Cell::text(format::plain(quote.strike))))
         .figures("premium", shown, |quote| Some(Cell::text(format::plain(quote.market_premium?))))
         .figures("market vol", shown, |quote| quote.market_vol.map(percent))

@@ -108,7 +108,7 @@ fn left_out(quotes: &[SpreadFit]) -> Option<Block> {
     let table = Table::new("", if all.len() > MAX_ROWS { &note } else { "" })
         .words("futures", shown, |quote| Some(Cell::text(format!("{}-{}", quote.near, quote.far))))
         .words("expiry", shown, |quote| Some(Cell::text(quote.expiry)))
-        .words("type", shown, |quote| Some(Cell::text(format::right(quote.right))))
+        .words("type", shown, |quote| Some(Cell::text(quote.right.name())))
         .figures("strike", shown, |quote| Some(Cell::text(format::plain(quote.strike))))
         .figures("market", shown, |quote| Some(Cell::text(format::plain(quote.market_premium))))
         .estimates("model", shown, decimals, |quote| {

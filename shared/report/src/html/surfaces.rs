@@ -4,16 +4,15 @@ use super::axis::Axis;
 use super::page::{Block, Figure, Section, Size};
 use super::plot::Plot;
 use crate::digest::Model;
-use contango_study::results::{Curve, Findings};
+use contango_study::results::{Curve, Surfaces};
 
 /// As many as the style sheet has shades for.
 const CURVES: usize = 6;
 
-pub fn section(findings: &Findings) -> Option<Section> {
+/// `by_model` are the micro model's and the macro model's.
+pub fn section(by_model: [Option<&Surfaces>; 2]) -> Option<Section> {
     let mut figures = Vec::new();
-    for (model, surfaces) in
-        Model::BOTH.into_iter().zip([Some(&findings.micro), findings.macro_model.as_ref()])
-    {
+    for (model, surfaces) in Model::BOTH.into_iter().zip(by_model) {
         let Some(surfaces) = surfaces else { continue };
         let (name, level) = (model.title(), model.pick("normalised spot", "index over today's level"));
         let caption = format!("L(t, k) by {level}; each curve holds until its date.");

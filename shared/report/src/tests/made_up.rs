@@ -20,7 +20,7 @@ pub fn notice(text: &str) -> Notice {
 }
 
 pub fn findings(job: &Job, trades: usize, strikes: usize) -> Findings {
-    let market = &job.market;
+    let market = &job.commodities[0].market;
     let near = &market.futures[..20];
     let price = |it: &Future| json!({ "contract": code(it), "expiry": it.last_trade, "price": it.price });
     let quotes = list(near.iter().flat_map(|future| (0..strikes).map(move |n| quote(future, n, strikes))));
@@ -43,7 +43,7 @@ pub fn findings(job: &Job, trades: usize, strikes: usize) -> Findings {
         "warnings": warnings,
         "futures": list(market.futures.iter().map(price)),
     });
-    let findings = json!({ "results": results, "micro": surfaces, "macro_model": surfaces, "horizon": near[11].last_trade });
+    let findings = json!({ "results": results, "micro": { "CL": surfaces }, "macro_model": surfaces, "horizon": near[11].last_trade });
     serde_json::from_value(findings).unwrap()
 }
 
@@ -98,7 +98,8 @@ fn fit(job: &Job, names: &[&str]) -> Value {
             "expiry": expiry, "moneyness": moneyness, "fitted_vol": vol, "error": { "value": -8e-4, "stderr": 2e-4 },
         })
     };
-    let (options, history) = (&job.market.index_options, [(1, 0.9), (30, 0.1), (101, 0.12), (180, 0.0105)]);
+    let (options, history) =
+        (&job.commodities[0].market.index_options, [(1, 0.9), (30, 0.1), (101, 0.12), (180, 0.0105)]);
     json!({
         "parameters": names.iter().map(|&name| (name, 0.5)).collect::<Value>(),
         "search": { "loss": 0.0105, "evaluations": 200, "global_evaluations": 100, "history": history },

@@ -32,7 +32,10 @@ fn a_whole_study_writes_exactly_the_listed_files() {
     let findings = study(3, 10);
     let names: Vec<&str> =
         files(&made_up::job(), &findings, None).into_iter().map(|(name, _)| name).collect();
-    assert_eq!(names, FILE_NAMES);
+    let of_several = |name: &&str| name.contains("commodit") || name.contains("correlations");
+    assert_eq!(names, FILE_NAMES.iter().copied().filter(|name| !of_several(name)).collect::<Vec<_>>());
+    let all: Vec<&str> = crate::tables(&findings).iter().map(|table| table.file_name).collect();
+    assert_eq!(all, FILE_NAMES[1..FILE_NAMES.len() - 1]);
     let json = &written(&findings, None)["results.json"];
     assert!(json.ends_with("}\n"));
     assert_eq!(serde_json::from_str::<Results>(json).unwrap(), findings.results);
@@ -174,7 +177,8 @@ fn parts_that_the_job_did_not_ask_for_are_absent() {
     let full = std::mem::take(&mut results.micro);
     (results.micro.parameters, results.micro.futures_fit) = (full.parameters, full.futures_fit);
     (results.macro_model, results.book, results.pricing_paths) = (None, None, None);
-    (findings.micro.leverage, findings.macro_model, findings.horizon) = (vec![], None, None);
+    (findings.micro.get_mut("CL").unwrap().leverage, findings.macro_model, findings.horizon) =
+        (vec![], None, None);
     let files = written(&findings, None);
     let names = [
         "futures_fit.csv",
@@ -204,7 +208,7 @@ fn missing_and_absurd_figures_break_no_picture() {
         results.products[0].micro.vegas[0].estimate = Estimate { value: absurd, stderr: absurd };
         results.products[0].gap.as_mut().unwrap().per_micro_shift =
             Some(Estimate { value: absurd, stderr: 0.0 });
-        findings.micro.local_vol[0].points = vec![(1.0, absurd)];
+        findings.micro.get_mut("CL").unwrap().local_vol[0].points = vec![(1.0, absurd)];
         findings.horizon = Some(findings.results.valuation_date);
         let texts =
             written(&findings, Some(&findings.results)).into_values().chain([summary(&findings.results)]);

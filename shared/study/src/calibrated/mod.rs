@@ -5,6 +5,7 @@ mod saved;
 
 use contango_quant::Date;
 use contango_quant::estimate::Estimate;
+use contango_quant::index::ByRoot;
 use contango_quant::local_vol::Fit;
 use contango_quant::market::Market;
 use contango_quant::parameters::CurveDynamics;
@@ -16,15 +17,16 @@ pub use self::saved::LoadError;
 use crate::error::{Faults, StudyError};
 use crate::farm::Farm;
 use crate::in_process::InProcess;
-use crate::job::{self, Job, Numerics, Product, Risk};
+use crate::job::{self, CommodityJob, Job, Numerics, Product, Risk, SearchMethod};
+use crate::plan::Plan;
+use crate::plan::commodity::CommodityPlan;
 use crate::plan::resolution::Resolution;
 use crate::plan::sampling::ROUGH_STDERR;
 use crate::plan::space::{self, Space};
-use crate::plan::{self, Plan};
 use crate::progress::{Phase, Progress};
-use crate::results::{Findings, ModelFit, Parameters, SelfCheck, Surfaces};
+use crate::results::{Findings, ModelFit, Parameters, SelfCheck};
+use crate::stages::commodity_model::{self, Checked};
 use crate::stages::micro_model::{self, Micro};
-use crate::stages::model::Model;
 use crate::stages::study::Study;
 use crate::stages::{pricing, self_check, smiles};
 use crate::warning::{Code, Notice, Warning};
@@ -32,7 +34,9 @@ use crate::warning::{Code, Notice, Warning};
 /// The paths of deltas and vegas, where a request names none.
 const RISK_PATHS: u64 = 1 << 18;
 /// Warnings about one book or horizon, which each request raises anew.
-const NOT_KEPT: [Code; 9] = [
+const NOT_KEPT: [Code; 11] = [
+    Code::IndexWeights,
+    Code::BorrowedSmiles,
     Code::SelfCheck,
     Code::NoFixing,
     Code::NoIndexLevel,
@@ -44,13 +48,14 @@ const NOT_KEPT: [Code; 9] = [
     Code::FewPaths,
 ];
 
-/// A market with the micro model's parameters and, up to [`Self::horizon`], its local vol and its
+/// Markets with the micro model's parameters and, up to [`Self::horizon`], its local vol and its
 /// checked steps. Nothing that it is asked changes the parameters.
 #[derive(Clone, Debug)]
 pub struct CalibratedModel {
     /// With fixed parameters, and with no book and no quotes but the futures' options.
     job: Job,
-    fitted: Option<Fitted>,
+    /// By root, for the commodities that have been simulated.
+    fitted: ByRoot<Fitted>,
 }
 
 /// What need not be worked out again for a trade that ends by `horizon`.
@@ -86,28 +91,36 @@ impl Request {
 impl CalibratedModel {
     /// With given parameters. [`run`](crate::run) gives one whose parameters are searched for.
     pub fn new(market: Market, dynamics: CurveDynamics) -> Result<Self, StudyError> {
-        let model = Self::of(&Job::new(market, Vec::new()), dynamics, Vec::new(), None);
+        let model = Self::of(&Job::new(market, Vec::new()), |_| dynamics, Vec::new(), ByRoot::new());
         model.job.check().map(|()| model)
     }
 
     pub(crate) fn keep(study: &Study, micro: &Micro) -> Self {
-        let fitted = study.plan.horizon().zip(micro.model.as_ref()).map(|(horizon, model)| Fitted {
-            horizon,
-            fit: model.fit.clone(),
-            resolution: micro.resolution.clone(),
-            self_check: micro.report.self_check.clone(),
-        });
-        Self::of(study.job, space::dynamics(&micro.report.parameters), study.warnings(), fitted)
+        let dynamics = |root: &str| micro.commodities[root].dynamics();
+        Self::of(study.job, dynamics, study.warnings(), fitted(study.plan, &micro.commodities))
     }
 
-    fn of(source: &Job, dynamics: CurveDynamics, mut warnings: Vec<Warning>, fitted: Option<Fitted>) -> Self {
+    fn of(
+        source: &Job,
+        dynamics: impl Fn(&str) -> CurveDynamics,
+        mut warnings: Vec<Warning>,
+        fitted: ByRoot<Fitted>,
+    ) -> Self {
         warnings.retain(|warning| warning.code.can_change_figures() && !NOT_KEPT.contains(&warning.code));
+        let commodity = |it: &CommodityJob| CommodityJob {
+            lot_size: it.lot_size,
+            smiles_from: it.smiles_from.clone(),
+            ..CommodityJob::new(
+                Market { index_options: Vec::new(), ..it.market.clone() },
+                job::fixed(dynamics(it.root())),
+            )
+        };
         let Numerics { particles, steps_per_day, waiting_stride, max_refinement, .. } = source.numerics;
         let job = Job {
             title: source.title.clone(),
             note: source.note.clone(),
             seed: source.seed,
-            lot_size: source.lot_size,
+            correlations: source.correlations.clone(),
             numerics: Numerics {
                 particles,
                 steps_per_day,
@@ -117,23 +130,33 @@ impl CalibratedModel {
             },
             accepted_warnings: source.accepted_warnings.clone(),
             warnings,
-            ..Job::new(Market { index_options: Vec::new(), ..source.market.clone() }, job::fixed(dynamics))
+            ..Job::of_commodities(
+                source.commodities.iter().map(commodity).collect(),
+                source.index.clone(),
+                source.discount.clone(),
+            )
         };
         Self { job, fitted }
     }
 
-    pub fn market(&self) -> &Market {
-        &self.job.market
+    /// Its markets and its parameters, as a job with no book.
+    pub fn job(&self) -> &Job {
+        &self.job
     }
 
+    /// With several commodities, each name follows its root, as in `CL.a`.
     pub fn parameters(&self) -> Parameters {
-        Space::new("micro", &self.job.micro, self.job.search.method).parameters(&[])
+        let named = |commodity: &CommodityJob| {
+            let prefix = self.job.label(commodity.root()).map(|root| format!("{root}.")).unwrap_or_default();
+            parameters(commodity).into_iter().map(move |(name, value)| (format!("{prefix}{name}"), value))
+        };
+        self.job.commodities.iter().flat_map(named).collect()
     }
 
     /// The last close up to which it is fitted and checked. For a later one, each call first fits the
     /// further smiles and checks the steps, unless [`Self::extended`] has done so.
     pub fn horizon(&self) -> Option<Date> {
-        self.fitted.as_ref().map(|fitted| fitted.horizon)
+        self.fitted.values().map(|fitted| fitted.horizon).min()
     }
 
     /// The same model on other random numbers.
@@ -147,8 +170,19 @@ impl CalibratedModel {
         self.check_dates("until", &[until])?;
         let plan = Plan::of_kept_model(&self.job, Some(until))?;
         let study = Study::new(&plan, farm, progress);
-        let fitted = self.fitted_for(&study)?;
-        Ok(Self::of(&self.job, self.dynamics(), study.warnings(), Some(fitted)))
+        let mut kept = self.fitted.clone();
+        for (root, new) in fitted(&plan, &self.checked_for(&study)?) {
+            if kept.get(&root).is_none_or(|old| old.horizon < new.horizon) {
+                kept.insert(root, new);
+            }
+        }
+        let dynamics: ByRoot<_> = self
+            .job
+            .commodities
+            .iter()
+            .map(|it| (it.root().into(), space::dynamics(&parameters(it))))
+            .collect();
+        Ok(Self::of(&self.job, |root| dynamics[root], study.warnings(), kept))
     }
 
     /// The price of one unit of notional, computed on all CPUs. A warning that can change it, and that
@@ -170,20 +204,17 @@ impl CalibratedModel {
         let job = self.job_for(request)?;
         let plan = Plan::of_kept_model(&job, None)?;
         let study = Study::new(&plan, farm, progress);
-        let Fitted { fit, resolution, self_check, .. } = self.fitted_for(&study)?;
-        let horizon = plan.horizon().unwrap_or(job.market.valuation_date);
-        let (fit, schedule) =
-            (fit.until(job.market.years_to(horizon)), plan::schedule_at(&job, horizon, &resolution)?);
-        let model = Model::new(&job, fit, self.dynamics(), schedule, &resolution);
-        let priced = pricing::price(&study, Some(&model), None, None)?;
+        let (checked, horizon) =
+            (self.checked_for(&study)?, plan.horizon().unwrap_or(plan.markets.valuation_date));
+        let priced =
+            pricing::price(&study, Some(&micro_model::join(&study, &checked, horizon, false)?), None, None)?;
         progress.advance(Phase::Done, 1.0);
-        let results = study
-            .results(ModelFit { parameters: self.parameters(), self_check, ..ModelFit::default() }, priced);
-        Ok(Findings { results, micro: Surfaces::default(), macro_model: None, horizon: Some(horizon) })
-    }
-
-    fn dynamics(&self) -> CurveDynamics {
-        space::dynamics(&self.parameters())
+        let results = study.results(
+            checked.into_iter().map(|(root, it)| (root, it.report)).collect(),
+            Vec::new(),
+            priced,
+        );
+        Ok(Findings { results, micro: ByRoot::new(), macro_model: None, horizon: Some(horizon) })
     }
 
     fn job_for(&self, request: &Request) -> Result<Job, StudyError> {
@@ -217,27 +248,54 @@ impl CalibratedModel {
     }
 
     fn check_dates(&self, key: &str, dates: &[Date]) -> Result<(), StudyError> {
-        let (market, mut faults) = (self.market(), Faults::default());
+        let (market, mut faults) = (&self.job.markets(), Faults::default());
         dates.iter().for_each(|&date| {
             faults.bound(key, Some(date), market.valuation_date..=job::latest_date(market))
         });
         faults.finish()
     }
 
-    /// What is kept, if that reaches the study's horizon; or else a fit and a check that do.
-    fn fitted_for(&self, study: &Study) -> Result<Fitted, StudyError> {
-        let horizon = study.plan.horizon().unwrap_or(self.market().valuation_date);
-        let fitted = match &self.fitted {
-            Some(kept) if kept.horizon >= horizon => kept.clone(),
-            _ => {
-                let micro_model::Checked { calibrated, fit, resolution } =
-                    micro_model::calibrate_and_check(study)?;
-                // For its warnings of missed quotes; the rows are not shown.
-                smiles::futures_fit(study, &fit);
-                Fitted { horizon, fit, resolution, self_check: calibrated.self_check }
-            }
-        };
-        self_check::report(study, "micro", fitted.self_check.as_ref());
-        Ok(fitted)
+    /// For each commodity that the study simulates: what is kept, if that reaches its horizon, or else a
+    /// fit and a check that do.
+    fn checked_for(&self, study: &Study) -> Result<ByRoot<Checked>, StudyError> {
+        study.side_by_side(study.plan.held(), |study, plan| {
+            let checked = match self
+                .fitted
+                .get(plan.root())
+                .filter(|kept| Some(kept.horizon) >= plan.horizon())
+                .cloned()
+            {
+                Some(Fitted { fit, resolution, self_check, .. }) => Checked {
+                    report: ModelFit {
+                        parameters: parameters(plan.commodity),
+                        self_check,
+                        ..ModelFit::default()
+                    },
+                    fit,
+                    resolution,
+                },
+                None => {
+                    let checked = commodity_model::calibrate_and_check(study, plan)?;
+                    // For its warnings of missed quotes; the rows are not shown.
+                    smiles::futures_fit(study, plan, &checked.fit);
+                    checked
+                }
+            };
+            self_check::report(study, "micro", checked.report.self_check.as_ref());
+            Ok(checked)
+        })
     }
+}
+
+fn parameters(commodity: &CommodityJob) -> Parameters {
+    Space::new("micro", &commodity.micro, SearchMethod::default()).parameters(&[])
+}
+
+fn fitted(plan: &Plan, commodities: &ByRoot<Checked>) -> ByRoot<Fitted> {
+    let fitted = |commodity: &CommodityPlan| {
+        let Checked { report, fit, resolution } = commodities.get(commodity.root())?;
+        let (fit, resolution, self_check) = (fit.clone(), resolution.clone(), report.self_check.clone());
+        Some((commodity.root().into(), Fitted { horizon: commodity.horizon()?, fit, resolution, self_check }))
+    };
+    plan.commodities.iter().filter_map(fitted).collect()
 }

@@ -2,16 +2,17 @@
 
 use contango_quant::Date;
 use contango_quant::estimate::Estimate;
-use contango_quant::simulation::{Block, Schedule, Simd, Simulation};
+use contango_quant::simulation::{Block, Simd, Simulation};
 use rayon::prelude::*;
 
-use super::{CalibratedModel, Fitted};
+use super::CalibratedModel;
 use crate::error::{Faults, StudyError};
 use crate::farm::Halted;
 use crate::in_process::InProcess;
 use crate::job::{Job, Numerics, limits};
-use crate::plan::{self, Plan};
+use crate::plan::Plan;
 use crate::progress::{Phase, Progress};
+use crate::stages::micro_model;
 use crate::stages::study::Study;
 use crate::warning::Notice;
 
@@ -26,7 +27,7 @@ pub struct Paths {
     pub dates: Vec<Date>,
     /// From each date to today.
     pub discount_factors: Vec<f64>,
-    /// Every future that trades after today, up to the last one that the index holds.
+    /// Every future that trades after today, up to the last one that the index holds; by commodity.
     pub contracts: Vec<String>,
     /// Independent, of equal size, and one after another.
     pub blocks: usize,
@@ -60,7 +61,6 @@ impl CalibratedModel {
         farm: &InProcess,
         progress: &Progress,
     ) -> Result<Paths, StudyError> {
-        let market = self.market();
         self.check_path_request(dates, count)?;
         let until = dates[dates.len() - 1];
         let job = Job {
@@ -69,10 +69,10 @@ impl CalibratedModel {
         };
         let plan = Plan::of_kept_model(&job, Some(until))?;
         let (study, blocks) = (Study::new(&plan, farm, progress), plan.sampling.pricing.first);
-        let Fitted { fit, resolution, .. } = self.fitted_for(&study)?;
-        let schedule = Schedule::of_curve(market, until, resolution.stepping);
-        let schedule = resolution.apply(schedule.map_err(|gap| plan::too_short(until, gap))?);
-        let (contracts, dynamics) = (schedule.contracts(), self.dynamics());
+        let (market, model) =
+            (&plan.markets, micro_model::join(&study, &self.checked_for(&study)?, until, true)?);
+        let futures = model.schedule.simulated().into_iter().filter_map(|it| it.future);
+        let contracts: Vec<String> = futures.map(|(root, contract)| contract.code(&root)).collect();
         let values = blocks.paths() * (dates.len() * (1 + contracts.len())) as u64;
         let mut faults = Faults::default();
         let cause =
@@ -83,12 +83,10 @@ impl CalibratedModel {
         let block_size = blocks.paths_each() as usize * dates.len();
         let mut index = vec![0.0; block_size * blocks.count as usize];
         let mut futures = vec![0.0; index.len() * contracts.len()];
-        let (particles, local_vols) =
-            (resolution.particles(&job, &dynamics.dynamics.variance, &schedule), [fit.local_vol]);
         let simulate = |((block, index), futures): ((Block, &mut [f32]), &mut [f32])| {
             farm.check_running()?;
-            Simulation::of_curve(&schedule, dynamics, &local_vols, particles.raise(block), Simd::chosen())
-                .and_then(|simulation| simulation.write_paths(dates, market.index_level, index, futures))
+            Simulation::of(&model.schedule, &model.base, block, Simd::chosen())
+                .and_then(|simulation| simulation.write_paths(market, dates, index, futures))
                 .map_err(|error| StudyError::Unevaluable(error.to_string()))
         };
         progress.advance(Phase::Pricing, 0.0);
@@ -105,7 +103,7 @@ impl CalibratedModel {
                 .iter()
                 .map(|&date| market.discount.factor(market.years_to(date)))
                 .collect(),
-            contracts: contracts.into_iter().map(|contract| market.code(contract)).collect(),
+            contracts,
             blocks: blocks.count as usize,
             index,
             futures,
@@ -114,7 +112,7 @@ impl CalibratedModel {
     }
 
     fn check_path_request(&self, dates: &[Date], count: u64) -> Result<(), StudyError> {
-        let (market, mut faults) = (self.market(), Faults::default());
+        let (market, mut faults) = (self.job.markets(), Faults::default());
         faults.bound("count", Some(count), limits::PATHS);
         let is_in_order = !dates.is_empty() && dates.is_sorted_by(|one, next| one < next);
         faults.require(is_in_order, "dates", "there must be one or more, each later than the one before");

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{
     Job, MACRO_PARAMETERS, MICRO_PARAMETERS, ModelSpec, Numerics, OPTIONAL_PARAMETER, Parameter, Risk,
-    SearchSettings, limits, market_checks,
+    SearchSettings, index_checks, limits, market_checks,
 };
 use crate::error::{Fault, Faults, StudyError};
 use crate::wording::quoted;
@@ -13,31 +13,50 @@ impl Job {
     /// Checks each value on its own and against its neighbours. Every run starts with this.
     pub fn check(&self) -> Result<(), StudyError> {
         let mut faults = Faults::default();
-        faults.nest("micro", model_faults(&self.micro, &MICRO_PARAMETERS));
+
         if let Some(spec) = &self.macro_model {
             faults.nest("macro", model_faults(spec, &MACRO_PARAMETERS));
         }
         faults.nest("numerics", self.numerics.faults());
         faults.nest("search", self.search.faults());
         faults.nest("risk", self.risk.faults(self.macro_model.is_some()));
-        faults.bound("index.lot_size", Some(self.lot_size), limits::POSITIVE);
-        // Dates can be worked with only once the market is sound.
-        match market_checks::faults(&self.market, &self.spread_quotes) {
-            sound if sound.is_empty() => self.check_products(&mut faults),
-            found => faults.0.extend(found),
+        faults.bound("commodities", Some(self.commodities.len()), 1..=limits::COMMODITIES);
+        let mut are_markets_sound = !self.commodities.is_empty();
+        for commodity in &self.commodities {
+            let mut own = Faults(market_checks::faults(&commodity.market, &commodity.spread_quotes));
+            are_markets_sound &= own.0.is_empty();
+            own.nest("micro", model_faults(&commodity.micro, &MICRO_PARAMETERS));
+            own.bound("index.lot_size", Some(commodity.lot_size), limits::POSITIVE);
+            let place = |Fault { key, cause }| match self.label(commodity.root()) {
+                Some(root) => Fault {
+                    key: format!(
+                        "commodities.{root}.{}",
+                        key.trim_start_matches("market.").trim_start_matches("index.")
+                    ),
+                    cause,
+                },
+                None => Fault { key, cause },
+            };
+            faults.0.extend(own.0.into_iter().map(place));
+        }
+        // Dates can be worked with only once the markets are sound.
+        if are_markets_sound {
+            index_checks::check(self, &mut faults);
+            self.check_products(&mut faults);
         }
         faults.finish()
     }
 
     fn check_products(&self, faults: &mut Faults) {
         faults.bound("products", Some(self.products.len()), 0..=limits::PRODUCTS);
-        let (mut names, latest) = (BTreeSet::new(), market_checks::latest_date(&self.market));
+        let (mut names, markets) = (BTreeSet::new(), self.markets());
+        let latest = market_checks::latest_date(&markets);
         for product in &self.products {
             let key = format!("product {}", quoted(&product.name));
             faults.require(!product.name.trim().is_empty(), &key, "needs a name");
             faults.require(names.insert(&product.name), &key, "another product has this name");
             faults.bound(&format!("{key}, notional"), product.notional, -limits::AMOUNT..=limits::AMOUNT);
-            let is_in_time = product.trade.dates(&self.market).iter().all(|&date| date <= latest);
+            let is_in_time = markets.dates(&product.trade).iter().all(|&date| date <= latest);
             faults.require(is_in_time, &key, format_args!("ends after the limit of {latest}"));
         }
     }

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+pub const COMMODITIES: usize = 32;
 pub const FUTURES_OPTIONS: usize = 200_000;
 pub const INDEX_OPTIONS: usize = 2_000;
 pub const SPREAD_OPTIONS: usize = 20_000;

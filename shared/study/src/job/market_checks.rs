@@ -4,7 +4,9 @@
 use contango_quant::Date;
 use contango_quant::calendar::Calendar;
 use contango_quant::discount::Discount;
-use contango_quant::market::{Market, Quote};
+use contango_quant::market::{IndexOption, Market, Quote};
+use contango_quant::markets::Markets;
+use contango_quant::roll::RollRule;
 use contango_quant::spreads::SpreadQuote;
 use jiff::ToSpan;
 
@@ -19,20 +21,22 @@ pub fn faults(market: &Market, spread_quotes: &[SpreadQuote]) -> Vec<Fault> {
         faults.bound("market.tick", Some(market.tick), limits::POSITIVE);
         check_futures(market, &mut faults);
         check_discount(&market.discount, &mut faults);
-        check_index(market, &mut faults);
+        check_roll(&market.roll, market, &mut faults);
+        faults.bound("index.level", Some(market.index_level), limits::POSITIVE);
+        check_index_options("market.index_options", &market.index_options, &market.into(), &mut faults);
         check_spread_options(market, spread_quotes, &mut faults);
     }
     faults.0
 }
 
 /// The last close that a job may observe.
-pub fn latest_date(market: &Market) -> Date {
-    market.calendar.following(market.valuation_date.saturating_add(limits::HORIZON_YEARS.years()))
+pub fn latest_date(markets: &Markets) -> Date {
+    markets.calendar.following(markets.valuation_date.saturating_add(limits::HORIZON_YEARS.years()))
 }
 
 /// Warns of tables that end before `horizon`, the last close to be simulated.
 #[doc(hidden)]
-pub fn short_table_warnings(market: &Market, horizon: Date) -> Vec<Warning> {
+pub fn short_table_warnings(market: &Markets, horizon: Date) -> Vec<Warning> {
     let (mut texts, year) = (Vec::new(), horizon.year());
     if let Calendar::Holidays(holidays) = &market.calendar
         && holidays.last().is_none_or(|last| last.year() < year)
@@ -94,7 +98,7 @@ fn check_futures(market: &Market, faults: &mut Faults) {
     }
 }
 
-fn check_discount(discount: &Discount, faults: &mut Faults) {
+pub fn check_discount(discount: &Discount, faults: &mut Faults) {
     match discount {
         Discount::Rate(rate) => {
             faults.bound("market.rate", Some(*rate), -limits::LARGEST_RATE..=limits::LARGEST_RATE)
@@ -113,9 +117,8 @@ fn check_discount(discount: &Discount, faults: &mut Faults) {
     }
 }
 
-fn check_index(market: &Market, faults: &mut Faults) {
-    let (roll, today, latest) = (&market.roll, market.valuation_date, latest_date(market));
-    faults.bound("index.level", Some(market.index_level), limits::POSITIVE);
+pub fn check_roll(roll: &RollRule, market: &Market, faults: &mut Faults) {
+    let today = market.valuation_date;
     faults.bound("index.roll_first_day", Some(roll.first_day), 1..=23);
     faults.bound("index.roll_days", Some(roll.days), 1..=23);
     roll.months.iter().for_each(|&month| faults.bound("index.months", Some(month), 1..=12));
@@ -134,9 +137,12 @@ fn check_index(market: &Market, faults: &mut Faults) {
             format_args!("the shares of {day} must be positive and add up to 1"),
         );
     }
-    let key = "market.index_options";
-    faults.bound(key, Some(market.index_options.len()), 0..=limits::INDEX_OPTIONS);
-    for option in &market.index_options {
+}
+
+pub fn check_index_options(key: &str, options: &[IndexOption], market: &Markets, faults: &mut Faults) {
+    let (today, latest) = (market.valuation_date, latest_date(market));
+    faults.bound(key, Some(options.len()), 0..=limits::INDEX_OPTIONS);
+    for option in options {
         let (expiry, moneyness) = (option.expiry, option.moneyness);
         let cause = if expiry <= today || expiry > latest || !market.calendar.is_business_day(expiry) {
             format!("must expire on a business day after today, and by {latest}")
@@ -150,7 +156,7 @@ fn check_index(market: &Market, faults: &mut Faults) {
 }
 
 fn check_spread_options(market: &Market, quotes: &[SpreadQuote], faults: &mut Faults) {
-    let (key, latest) = ("market.spread_options", latest_date(market));
+    let (key, latest) = ("market.spread_options", latest_date(&market.into()));
     faults.bound(key, Some(quotes.len()), 0..=limits::SPREAD_OPTIONS);
     for &SpreadQuote { option, premium, .. } in quotes {
         let is_close =

@@ -1,12 +1,17 @@
 //! A job: what the study is asked to do. The fields are the job file's keys.
 
 mod checks;
+mod index_checks;
 #[doc(hidden)]
 pub mod limits;
 mod market_checks;
 
+use contango_quant::correlation::Correlations;
+use contango_quant::discount::Discount;
 use contango_quant::history::CurveHistory;
-use contango_quant::market::Market;
+use contango_quant::index::Index;
+use contango_quant::market::{IndexOption, Market};
+use contango_quant::markets::Markets;
 use contango_quant::parameters::{CurveDynamics, Dynamics, Variance};
 use contango_quant::products::Trade;
 use contango_quant::spreads::SpreadQuote;
@@ -34,13 +39,16 @@ pub struct Job {
     /// Shown beside the results; the example says here that its quotes are synthetic.
     pub note: Option<String>,
     pub seed: u64,
-    pub market: Market,
-    pub spread_quotes: Vec<SpreadQuote>,
-    /// What `market.history` says of `a` and `beta`.
-    pub history: Option<CurveHistory>,
-    /// Units of the commodity in one futures lot.
-    pub lot_size: f64,
-    pub micro: ModelSpec,
+    /// In the order of their roots, with one valuation date and one calendar; never empty.
+    pub commodities: Vec<CommodityJob>,
+    /// What the trades are written on.
+    pub index: Index,
+    /// Quotes on an index of several commodities. They are priced, and no parameter of the micro model is
+    /// fitted to them. A job of one commodity has its own in that commodity's market.
+    pub index_options: Vec<IndexOption>,
+    pub correlations: Correlations,
+    /// Of the trades' cash.
+    pub discount: Discount,
     pub macro_model: Option<ModelSpec>,
     pub numerics: Numerics,
     pub search: SearchSettings,
@@ -52,18 +60,50 @@ pub struct Job {
     pub accepted_warnings: Vec<Code>,
 }
 
+/// One commodity's quotes and parameters.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct CommodityJob {
+    pub market: Market,
+    pub spread_quotes: Vec<SpreadQuote>,
+    /// What `market.history` says of `a` and `beta`.
+    pub history: Option<CurveHistory>,
+    /// What one lot gains when its price rises by 1, in the currency of the notionals.
+    pub lot_size: f64,
+    pub micro: ModelSpec,
+    /// The root of the commodity whose smiles the market has borrowed.
+    pub smiles_from: Option<String>,
+}
+
+impl CommodityJob {
+    pub fn new(market: Market, micro: ModelSpec) -> Self {
+        Self { market, spread_quotes: Vec::new(), history: None, lot_size: 1000.0, micro, smiles_from: None }
+    }
+
+    pub fn root(&self) -> &str {
+        &self.market.root
+    }
+}
+
 impl Job {
     /// A job that fits the smiles of `market`, and the free parameters of `micro`, with no book.
     pub fn new(market: Market, micro: ModelSpec) -> Self {
+        let Markets { index, discount, .. } = Markets::from(&market);
+        Self::of_commodities(vec![CommodityJob::new(market, micro)], index, discount)
+    }
+
+    /// The same for several commodities. An index of more than one also needs [`Self::correlations`].
+    pub fn of_commodities(mut commodities: Vec<CommodityJob>, index: Index, discount: Discount) -> Self {
+        commodities.sort_by(|one, other| one.root().cmp(other.root()));
         Self {
             title: None,
             note: None,
             seed: 1,
-            market,
-            spread_quotes: Vec::new(),
-            history: None,
-            lot_size: 1000.0,
-            micro,
+            commodities,
+            index,
+            index_options: Vec::new(),
+            correlations: Correlations::default(),
+            discount,
             macro_model: None,
             numerics: Numerics::default(),
             search: SearchSettings::default(),
@@ -72,6 +112,32 @@ impl Job {
             warnings: Vec::new(),
             accepted_warnings: Vec::new(),
         }
+    }
+
+    pub fn commodity(&self, root: &str) -> Option<&CommodityJob> {
+        self.commodities.iter().find(|commodity| commodity.root() == root)
+    }
+
+    /// What its trades are priced against.
+    pub fn markets(&self) -> Markets {
+        let mut markets = Markets::from(&self.commodities[0].market);
+        markets.curves =
+            self.commodities.iter().map(|it| (it.root().into(), it.market.futures.clone())).collect();
+        (markets.index, markets.discount) = (self.index.clone(), self.discount.clone());
+        markets
+    }
+
+    /// The quotes on [`Self::index`].
+    pub fn quoted_index_options(&self) -> &[IndexOption] {
+        match &self.commodities[..] {
+            [only] => &only.market.index_options,
+            _ => &self.index_options,
+        }
+    }
+
+    /// A commodity's root, where the job has others to tell it from.
+    pub(crate) fn label<'a>(&self, root: &'a str) -> Option<&'a str> {
+        (self.commodities.len() > 1).then_some(root)
     }
 }
 
@@ -106,7 +172,7 @@ pub enum Parameter {
 #[non_exhaustive]
 pub struct Product {
     pub name: String,
-    /// In the futures' currency; negative for a trade that the desk has sold.
+    /// In the currency of the lots; negative for a trade that the desk has sold.
     pub notional: Option<f64>,
     pub trade: Trade,
 }

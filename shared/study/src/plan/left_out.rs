@@ -26,7 +26,7 @@ pub fn by_reason(market: &Market, reasons: impl Iterator<Item = Option<Reason>>)
     let name = |option: &&FuturesOption| {
         let side = match option.quote {
             Quote::Vol(_) => String::new(),
-            Quote::Premium { right, .. } => format!(" {right:?}").to_lowercase(),
+            Quote::Premium { right, .. } => format!(" {}", right.name()),
         };
         format!("{} {}{side}", market.code(option.contract), option.strike)
     };

@@ -1,6 +1,8 @@
 //! What a job amounts to, worked out and checked before anything is simulated.
 
 pub mod budget;
+pub mod commodity;
+mod index_warnings;
 pub mod left_out;
 mod outline;
 pub mod prior;
@@ -12,32 +14,27 @@ pub mod spread_plan;
 mod trade_warnings;
 
 use contango_quant::Date;
-use contango_quant::chain::Chain;
-use contango_quant::local_vol::Smile;
-use contango_quant::market::CurveGap;
-use contango_quant::simulation::{Schedule, Stepping};
-use contango_quant::spreads::LeftOut;
+use contango_quant::index::ByRoot;
+use contango_quant::markets::Markets;
+use contango_quant::simulation::Schedule;
 use jiff::ToSpan;
 
+use self::commodity::CommodityPlan;
 use self::resolution::Resolution;
 use self::sampling::Sampling;
-use self::searched_quotes::SearchedQuotes;
 use self::space::Space;
-use self::spread_plan::SpreadPlan;
-use crate::error::{Fault, StudyError};
+use crate::error::StudyError;
 use crate::job::{Job, short_table_warnings};
-use crate::results::{Results, Source};
+use crate::results::{ModelFit, Results};
 use crate::warning::{Code, Warning};
 
 pub struct Plan<'a> {
     pub job: &'a Job,
-    pub chain: Chain<'a>,
-    /// `None` where the job does not simulate the index.
+    pub markets: Markets,
+    pub commodities: Vec<CommodityPlan<'a>>,
+    /// That of the job's index, before any refinement; `None` where it is not simulated.
     pub schedule: Option<Schedule>,
-    pub micro: Space,
     pub macro_model: Option<Space>,
-    pub spreads: SpreadPlan,
-    pub searched: SearchedQuotes,
     pub sampling: Sampling,
     pub warnings: Vec<Warning>,
 }
@@ -50,69 +47,92 @@ impl<'a> Plan<'a> {
     /// The plan of a kept model's job, which simulates at least as far as `until`.
     pub fn of_kept_model(job: &'a Job, until: Option<Date>) -> Result<Self, StudyError> {
         let mut plan = Self { sampling: Sampling::of_kept_model(job), ..Self::reaching(job, None, until)? };
-        plan.warnings.extend(plan.horizon().into_iter().flat_map(|it| short_table_warnings(&job.market, it)));
+        plan.warnings
+            .extend(plan.horizon().into_iter().flat_map(|it| short_table_warnings(&plan.markets, it)));
         Ok(plan)
     }
 
     fn reaching(job: &'a Job, earlier: Option<&Results>, until: Option<Date>) -> Result<Self, StudyError> {
         job.check()?;
-        let market = &job.market;
-        let spreads = SpreadPlan::new(job);
-        let faults = spreads.by_reason(market, LeftOut::is_fault).into_iter();
-        let mut warnings: Vec<Warning> = faults.map(|text| Code::QuoteLeftOut.warning(text)).collect();
-        let (micro, macro_model) = spaces(job, earlier, &spreads, &mut warnings)?;
-        let needs = horizon(job)?.max(until.map(|date| (date, format!("the index on {date}"))));
-        let horizon = needs.as_ref().map(|&(horizon, _)| horizon).max(spreads.last_expiry());
-        let chain = Chain::new(market, horizon);
-        let schedule = needs.map(|(horizon, needed_by)| {
-            schedule(job, &chain, horizon).map_err(|source| StudyError::CurveTooShort { needed_by, source })
-        });
-        let schedule = schedule.transpose()?;
-        match (chain.expiries().last(), horizon) {
-            (None, _) => return Err(left_out::nothing_usable(market, &chain)),
-            (Some(&last), Some(horizon)) if last < horizon => warnings
-                .push(Code::Extrapolated.warning(format!(
-                "the last usable futures option expires on {last}; its local vol is carried on to {horizon}"
-            ))),
-            _ => {}
+        let (markets, mut warnings, mut commodities) = (job.markets(), Vec::new(), Vec::new());
+        let needs = horizon(job, &markets)?.max(until.map(|date| (date, format!("the index on {date}"))));
+        let horizon = needs.as_ref().map(|&(horizon, _)| horizon);
+        if let Some((horizon, needed_by)) = needs {
+            markets
+                .check_index_until(horizon)
+                .map_err(|source| StudyError::CurveTooShort { needed_by, source })?;
+            warnings.extend(index_warnings::all(&markets, horizon));
         }
-        warnings.extend(trade_warnings::all(job));
-        if let Some(earlier) = earlier.filter(|earlier| earlier.valuation_date > market.valuation_date) {
+        for commodity in &job.commodities {
+            let (label, mut own) = (job.label(commodity.root()), Vec::new());
+            let before = earlier.and_then(|earlier| earlier_fit(job, commodity.root(), earlier, &mut own));
+            commodities.push(
+                CommodityPlan::new(job, commodity, horizon, before, &mut own)
+                    .map_err(|error| error.about(label))?,
+            );
+            warnings.extend(own.into_iter().map(|warning| warning.about(label)));
+        }
+        let mut macro_model =
+            job.macro_model.as_ref().map(|spec| Space::new("macro", spec, job.search.method));
+        if let Some((space, before)) =
+            macro_model.as_mut().zip(earlier.and_then(|it| it.macro_model.as_ref()))
+        {
+            let has_quotes = commodities.iter().any(CommodityPlan::has_quotes);
+            warnings.extend(space.carry_over(before, has_quotes)?);
+            if !has_quotes {
+                space.hold();
+            }
+        }
+        macro_model.iter().try_for_each(Space::check)?;
+        warnings.extend(trade_warnings::all(job, &markets));
+        if let Some(earlier) = earlier.filter(|earlier| earlier.valuation_date > markets.valuation_date) {
             warnings.push(
                 Code::EarlierRun
                     .warning(format!("the earlier run is dated {}, after this one", earlier.valuation_date)),
             );
         }
-        let searched = if micro.free.is_empty() {
-            SearchedQuotes::default()
-        } else {
-            SearchedQuotes::new(job, &spreads, &mut warnings)?
-        };
-        Ok(Self {
+        let mut plan = Self {
             job,
-            chain,
-            schedule,
-            micro,
+            markets,
+            commodities,
+            schedule: None,
             macro_model,
-            spreads,
-            searched,
             sampling: Sampling::new(job),
             warnings,
-        })
+        };
+        let first = plan.commodities.iter().map(|it| (it.root().into(), it.first_resolution())).collect();
+        plan.schedule = horizon.map(|horizon| plan.schedule_at(horizon, &first, false)).transpose()?;
+        Ok(plan)
     }
 
-    /// The numerics before any refinement, for the smiles that the index needs.
-    pub fn first_resolution(&self) -> Resolution {
-        let smiles = self.horizon().map_or(&[][..], |horizon| smiles_until(&self.chain, horizon));
-        Resolution::new(stepping(self.job, smiles))
+    /// The schedule of the job's index, with each commodity at its resolution. With `whole_curves`, no future waits.
+    pub fn schedule_at(
+        &self,
+        horizon: Date,
+        resolutions: &ByRoot<Resolution>,
+        whole_curves: bool,
+    ) -> Result<Schedule, StudyError> {
+        if self.job.index.constituents.is_empty() {
+            return Err(StudyError::NothingToFit(
+                "the job has no index; give it `index.quantities` or `index.weights`".into(),
+            ));
+        }
+
+        let stepping = |root: &str| resolutions[root].stepping;
+        let schedule = match whole_curves {
+            true => Schedule::of_curves(&self.markets, horizon, stepping),
+            false => Schedule::of_index(&self.markets, horizon, stepping),
+        };
+        let schedule = schedule.map_err(|gap| commodity::too_short(horizon, gap))?;
+        Ok(resolutions.iter().fold(schedule, |schedule, (root, resolution)| resolution.apply(root, schedule)))
     }
 
-    /// [`Self::schedule`] at another resolution.
-    pub fn index_schedule(&self, resolution: &Resolution) -> Result<Option<Schedule>, StudyError> {
-        self.horizon().map(|horizon| schedule_at(self.job, horizon, resolution)).transpose()
+    /// The commodities that the index holds.
+    pub fn held(&self) -> impl Iterator<Item = &CommodityPlan<'a>> {
+        self.commodities.iter().filter(|it| self.job.index.constituents.contains_key(it.root()))
     }
 
-    /// The last close simulated.
+    /// The last close of the job's index that is simulated.
     pub fn horizon(&self) -> Option<Date> {
         self.schedule.as_ref()?.closes().last().copied()
     }
@@ -123,105 +143,44 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn spaces(
+/// A commodity's fit in an earlier run. A job of one commodity takes that of a run of one, whatever its root.
+fn earlier_fit<'r>(
     job: &Job,
-    earlier: Option<&Results>,
-    spreads: &SpreadPlan,
+    root: &str,
+    earlier: &'r Results,
     warnings: &mut Vec<Warning>,
-) -> Result<(Space, Option<Space>), StudyError> {
-    let mut micro = Space::new("micro", &job.micro, job.search.method);
-    let mut macro_model = job.macro_model.as_ref().map(|spec| Space::new("macro", spec, job.search.method));
-    let has_quotes = !job.market.index_options.is_empty() || spreads.usable().next().is_some();
-    warnings.extend(job.history.iter().flat_map(|history| micro.use_history(history)));
-    if let Some(earlier) = earlier {
-        warnings.extend(micro.carry_over(&earlier.micro, has_quotes)?);
-        if let Some((space, before)) = macro_model.as_mut().zip(earlier.macro_model.as_ref()) {
-            warnings.extend(space.carry_over(before, has_quotes)?);
-            if !has_quotes {
-                space.hold();
-            }
+) -> Option<&'r ModelFit> {
+    let fits = earlier.commodity_fits();
+    let (own, only) = (
+        fits.iter().find(|it| it.0 == root),
+        fits.first().filter(|_| fits.len() + job.commodities.len() == 2),
+    );
+    let text = match (own, only) {
+        (Some(&(_, fit)), _) => return Some(fit),
+        (None, Some((other, _))) => {
+            format!("the earlier run is of {other}, and its parameters are taken for {root}")
         }
-    }
-    if !has_quotes && !micro.free.is_empty() {
-        if earlier.is_none() && job.history.is_none() {
-            let unusable = spreads.by_reason(&job.market, |_| true);
-            return Err(StudyError::NothingToFit(format!(
-                "the micro model has free parameters ({}), but no index options or usable spread options to fit them to: \
-                 add `market.index_options`, `market.spread_options` or `market.history`, fix them with numbers, or \
-                 hold an earlier run's with --from{}",
-                micro.names(|_| true),
-                unusable.iter().flat_map(|line| ["\n  ", line]).collect::<String>()
-            )));
-        }
-        let origins = [(Source::History, "from history"), (Source::Start, "from the job's start values")];
-        let origins = origins.map(|(origin, words)| (micro.names(|free| free.origin == origin), words));
-        let origins: Vec<String> = origins
-            .iter()
-            .filter(|(names, _)| !names.is_empty())
-            .map(|(names, words)| format!("{names} {words}"))
-            .collect();
-        if !origins.is_empty() {
-            warnings.push(Code::NoQuotes.warning(format!(
-                "there are no quotes to fit to, so the micro model takes {}",
-                origins.join(", and ")
-            )));
-        }
-        micro.hold();
-    }
-    for (model, space) in [("micro", Some(&micro)), ("macro", macro_model.as_ref())] {
-        if let Some(space) = space.filter(|space| space.free.is_empty()) {
-            let dynamics = space::dynamics(&space.parameters(&[]));
-            let fault =
-                |cause: &str| Fault { key: format!("the {model} model's parameters"), cause: cause.into() };
-            dynamics.check().map_err(|cause| StudyError::InvalidJob(vec![fault(cause)]))?;
-        }
-    }
-    Ok((micro, macro_model))
+        (None, None) => format!("the earlier run has no {root}, so its parameters start afresh"),
+    };
+    warnings.push(Code::EarlierRun.warning(text));
+    only.map(|&(_, fit)| fit)
 }
 
 /// The last date that anything observes, and what observes it.
-fn horizon(job: &Job) -> Result<Option<(Date, String)>, StudyError> {
-    let market = &job.market;
+fn horizon(job: &Job, markets: &Markets) -> Result<Option<(Date, String)>, StudyError> {
     let mut needs: Vec<(Date, String)> = Vec::new();
-    let last_option = market.index_options.iter().map(|option| option.expiry).max();
+    let last_option = job.quoted_index_options().iter().map(|option| option.expiry).max();
     needs.extend(last_option.map(|expiry| (expiry, format!("the index options of {expiry}"))));
     for product in &job.products {
         let invalid = |source| StudyError::InvalidTerms { name: product.name.clone(), source };
-        needs.push((product.trade.check(market).map_err(invalid)?, format!("product {:?}", product.name)));
+        needs.push((markets.check(&product.trade).map_err(invalid)?, format!("product {:?}", product.name)));
     }
     if needs.is_empty() && job.macro_model.is_some() {
         // Nothing sets a horizon, so take a year, or as many months as the curve allows.
         let months = (1..=12)
-            .map(|months| market.calendar.following(market.valuation_date.saturating_add(months.months())));
-        let usable = months.take_while(|&date| market.check_index_until(date).is_ok()).last();
-        needs.push((usable.unwrap_or(market.valuation_date), "the macro model".into()));
+            .map(|months| markets.calendar.following(markets.valuation_date.saturating_add(months.months())));
+        let usable = months.take_while(|&date| markets.check_index_until(date).is_ok()).last();
+        needs.push((usable.unwrap_or(markets.valuation_date), "the macro model".into()));
     }
     Ok(needs.into_iter().max())
-}
-
-/// The smiles up to the first that expires on or after `horizon`.
-pub fn smiles_until<'c>(chain: &'c Chain, horizon: Date) -> &'c [Smile] {
-    let needed = chain.expiries().partition_point(|&expiry| expiry < horizon) + 1;
-    &chain.smiles()[..needed.min(chain.smiles().len())]
-}
-
-pub fn stepping(job: &Job, smiles: &[Smile]) -> Stepping {
-    let default = Stepping::suited_to(smiles);
-    Stepping {
-        steps_per_day: job.numerics.steps_per_day.unwrap_or(default.steps_per_day),
-        waiting_stride: job.numerics.waiting_stride.unwrap_or(default.waiting_stride),
-    }
-}
-
-pub fn schedule(job: &Job, chain: &Chain, horizon: Date) -> Result<Schedule, CurveGap> {
-    Schedule::micro(&job.market, horizon, stepping(job, smiles_until(chain, horizon)))
-}
-
-pub fn schedule_at(job: &Job, horizon: Date, resolution: &Resolution) -> Result<Schedule, StudyError> {
-    let schedule = Schedule::micro(&job.market, horizon, resolution.stepping);
-    Ok(resolution.apply(schedule.map_err(|gap| too_short(horizon, gap))?))
-}
-
-pub fn too_short(horizon: Date, source: CurveGap) -> StudyError {
-    StudyError::CurveTooShort { needed_by: format!("the index on {horizon}"), source }
 }

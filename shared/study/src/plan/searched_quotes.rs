@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use contango_quant::market::IndexOption;
+use contango_quant::market::{IndexOption, Market};
 use contango_quant::spreads::SpreadQuote;
 
 use super::spread_plan::SpreadPlan;
@@ -26,12 +26,16 @@ pub struct SearchedQuotes {
 impl SearchedQuotes {
     /// Of the index options, only those that enough paths reach for their vols to move smoothly with
     /// the parameters.
-    pub fn new(job: &Job, spreads: &SpreadPlan, warnings: &mut Vec<Warning>) -> Result<Self, StudyError> {
+    pub fn new(
+        market: &Market,
+        spreads: &SpreadPlan,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Self, StudyError> {
         let is_near = |option: &IndexOption| {
             libm::log(option.moneyness).abs()
-                <= FURTHEST_SEARCHED * option.vol * job.market.years_to(option.expiry).sqrt()
+                <= FURTHEST_SEARCHED * option.vol * market.years_to(option.expiry).sqrt()
         };
-        let (index, far): (Vec<IndexOption>, _) = job.market.index_options.iter().copied().partition(is_near);
+        let (index, far): (Vec<IndexOption>, _) = market.index_options.iter().copied().partition(is_near);
         let spreads: Vec<SpreadQuote> = spreads.usable().collect();
         let cause = format!("over {FURTHEST_SEARCHED} deviations from the money, where too few paths go");
         if index.is_empty() && spreads.is_empty() {
@@ -66,11 +70,15 @@ pub struct Tolerances {
 }
 
 impl Tolerances {
-    pub fn new(job: &Job) -> Self {
+    pub fn new(job: &Job, market: &Market) -> Self {
         Self {
-            vol: job.search.vol_tolerance.unwrap_or(VOL_TOLERANCE),
-            premium: job.search.spread_tolerance.unwrap_or(SPREAD_TOLERANCE) * job.market.tick,
+            vol: Self::of_vols(job),
+            premium: job.search.spread_tolerance.unwrap_or(SPREAD_TOLERANCE) * market.tick,
         }
+    }
+
+    pub fn of_vols(job: &Job) -> f64 {
+        job.search.vol_tolerance.unwrap_or(VOL_TOLERANCE)
     }
 
     /// The vol error that a unit of premium counts as.

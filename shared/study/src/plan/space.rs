@@ -7,7 +7,7 @@ use contango_quant::parameters::{CurveDynamics, Dynamics, Variance};
 use contango_search::Bounds;
 
 use super::prior::Prior;
-use crate::error::StudyError;
+use crate::error::{Fault, StudyError};
 use crate::job::{ModelSpec, OPTIONAL_PARAMETER, Parameter, SearchMethod};
 use crate::results::{ModelFit, Parameters, Source};
 use crate::warning::{Code, Warning};
@@ -159,6 +159,16 @@ impl Space {
             self.fixed.insert(free.name.into(), free.start);
             self.held.insert(free.name.into(), free.origin);
         }
+    }
+
+    /// Where nothing is free, whether the parameters describe a model.
+    pub fn check(&self) -> Result<(), StudyError> {
+        let fault = |cause: &str| Fault {
+            key: format!("the {} model's parameters", self.model),
+            cause: cause.into(),
+        };
+        let checked = if self.free.is_empty() { dynamics(&self.parameters(&[])).check() } else { Ok(()) };
+        checked.map_err(|cause| StudyError::InvalidJob(vec![fault(cause)]))
     }
 
     /// Whether some parameter that the job leaves free is held.

@@ -8,7 +8,7 @@ use contango_quant::simulation::Schedule;
 use contango_quant::spreads::{self, LeftOut, SpreadOption, SpreadQuote};
 
 use super::resolution::Resolution;
-use crate::job::Job;
+use crate::job::{CommodityJob, Job};
 use crate::wording::first_few;
 
 /// The default of `search.spread_expiries`. Later options hardly trade, and cost the most to price.
@@ -20,10 +20,10 @@ pub struct SpreadPlan {
 }
 
 impl SpreadPlan {
-    pub fn new(job: &Job) -> Self {
+    pub fn new(job: &Job, commodity: &CommodityJob) -> Self {
         let expiries = job.search.spread_expiries.unwrap_or(SEARCHED_EXPIRIES);
-        let reasons = spreads::screen(&job.market, &job.spread_quotes, expiries);
-        Self { quotes: job.spread_quotes.iter().copied().zip(reasons).collect() }
+        let reasons = spreads::screen(&commodity.market, &commodity.spread_quotes, expiries);
+        Self { quotes: commodity.spread_quotes.iter().copied().zip(reasons).collect() }
     }
 
     pub fn usable(&self) -> impl Iterator<Item = SpreadQuote> {
@@ -46,8 +46,7 @@ impl SpreadPlan {
         for &(SpreadQuote { option, .. }, reason) in &self.quotes {
             let Some(reason) = reason.filter(|&reason| keep(reason)) else { continue };
             let (near, far) = (market.code(option.near), market.code(option.far));
-            let name =
-                format!("{near}-{far} {} {}", option.strike, format!("{:?}", option.right).to_lowercase());
+            let name = format!("{near}-{far} {} {}", option.strike, option.right.name());
             groups.entry(reason).or_default().push(name);
         }
         groups
@@ -58,7 +57,7 @@ impl SpreadPlan {
 }
 
 /// The schedule of some options that can be priced; `None` if there are none.
-pub fn schedule(job: &Job, options: &[SpreadOption], resolution: &Resolution) -> Option<Schedule> {
-    Schedule::of_spreads(job.market.commodity(), options, resolution.stepping)
-        .map(|schedule| resolution.apply(schedule))
+pub fn schedule(market: &Market, options: &[SpreadOption], resolution: &Resolution) -> Option<Schedule> {
+    Schedule::of_spreads(market.commodity(), options, resolution.stepping)
+        .map(|schedule| resolution.apply(&market.root, schedule))
 }

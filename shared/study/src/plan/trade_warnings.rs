@@ -1,5 +1,6 @@
 //! Trades that today's close has changed or that have ended, and terms that look like other units.
 
+use contango_quant::markets::Markets;
 use contango_quant::products::Status;
 use serde_json::Value;
 
@@ -28,14 +29,14 @@ const LEAST_FIXING_IN_POINTS: f64 = 2.0;
 /// The terms that are decimals, each with the value from which it looks like percent.
 const DECIMALS: [(&str, f64); 3] = [("coupon", 0.5), ("call_premium", 1.0), ("participation", 10.0)];
 
-pub fn all(job: &Job) -> Vec<Warning> {
-    [events(job), units(job)].concat()
+pub fn all(job: &Job, markets: &Markets) -> Vec<Warning> {
+    [events(job, markets), units(job, markets)].concat()
 }
 
-fn units(job: &Job) -> Vec<Warning> {
+fn units(job: &Job, markets: &Markets) -> Vec<Warning> {
     let (mut in_points, mut in_percent) = (Vec::new(), Vec::new());
     for Product { name, trade, .. } in
-        job.products.iter().filter(|it| it.trade.status(&job.market) != Status::Ended)
+        job.products.iter().filter(|it| markets.status(&it.trade) != Status::Ended)
     {
         // Reading the terms by key keeps every kind of product out of this file.
         let (terms, fixing) = (serde_json::json!(trade.terms), trade.initial_level);
@@ -65,9 +66,8 @@ fn units(job: &Job) -> Vec<Warning> {
     .collect()
 }
 
-fn events(job: &Job) -> Vec<Warning> {
-    let statuses: Vec<Status> =
-        job.products.iter().map(|product| product.trade.status(&job.market)).collect();
+fn events(job: &Job, markets: &Markets) -> Vec<Warning> {
+    let statuses: Vec<Status> = job.products.iter().map(|product| markets.status(&product.trade)).collect();
     let warning = |&(status, code, what): &(Status, Code, &str)| {
         let trades = job.products.iter().zip(&statuses).filter(|&(_, &it)| it == status);
         let names: Vec<String> = trades.map(|(product, _)| quoted(&product.name)).collect();

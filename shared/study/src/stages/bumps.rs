@@ -4,23 +4,35 @@ use std::collections::BTreeMap;
 
 use contango_quant::Date;
 use contango_quant::contract::Contract;
-use contango_quant::simulation::Schedule;
+use contango_quant::simulation::{Schedule, Simulated};
 
 use crate::farm::Halted;
 
 /// The vol shift that the gap between the models is measured in.
 pub const ONE_POINT: f64 = 0.01;
 
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FutureName {
+    pub root: String,
+    pub contract: Contract,
+}
+
+impl FutureName {
+    pub fn code(&self) -> String {
+        self.contract.code(&self.root)
+    }
+}
+
 /// What one rung of a vega ladder moves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Bucket {
     /// A future's smile, with its last option's expiry.
-    Future(Contract, Date),
+    Future(FutureName, Date),
     IndexExpiry(Date),
 }
 
 /// A model with its vols moved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Bump {
     /// Every futures vol, up by [`ONE_POINT`].
     VolShift,
@@ -29,15 +41,15 @@ pub enum Bump {
 }
 
 /// A price that has a delta.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Asset {
-    Future(Contract),
+    Future(FutureName),
     /// The macro model's only one.
     Index,
 }
 
 /// An asset today.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Spot {
     pub asset: Asset,
     pub price: f64,
@@ -47,8 +59,12 @@ pub struct Spot {
 
 /// What a schedule simulates, in the order of its deltas.
 pub fn spots(schedule: &Schedule) -> Vec<Spot> {
-    let assets = schedule.contracts().into_iter().map(Asset::Future).chain([Asset::Index]);
-    assets.zip(schedule.prices()).map(|(asset, (price, is_held))| Spot { asset, price, is_held }).collect()
+    let spot = |Simulated { future, price, is_held }| {
+        let asset =
+            future.map_or(Asset::Index, |(root, contract)| Asset::Future(FutureName { root, contract }));
+        Spot { asset, price, is_held }
+    };
+    schedule.simulated().into_iter().map(spot).collect()
 }
 
 /// A figure of each trade, in the book's order and per unit of notional.

@@ -9,13 +9,13 @@ use contango_quant::estimate::Estimate;
 use contango_quant::market::IndexOption;
 use contango_quant::simulation::Vanilla;
 
-use super::model::{self, Model};
+use super::model::{self, Model, Part};
 use super::study::Study;
 use super::{index_vols, spreads};
 use crate::error::StudyError;
 use crate::farm::Halted;
-use crate::plan;
 use crate::plan::budget::Budget;
+use crate::plan::commodity::CommodityPlan;
 use crate::plan::resolution::Resolution;
 use crate::plan::searched_quotes::Tolerances;
 use crate::plan::{prior, space, spread_plan};
@@ -33,6 +33,7 @@ const REFUTING_SCORE: f64 = 3.0;
 
 struct MicroObjective<'a> {
     study: &'a Study<'a>,
+    plan: &'a CommodityPlan<'a>,
     calibration: &'a Calibration,
     shared: BlobId,
     tolerances: Tolerances,
@@ -47,13 +48,18 @@ struct MicroObjective<'a> {
 ///
 /// The search sees the quotes and nothing of the book, so the parameters do not depend on what
 /// is priced, and a job with other products finds its evaluations in the journal.
-pub fn fit_parameters(study: &Study, resolution: &Resolution) -> Result<ModelFit, StudyError> {
-    let (job, space, tolerances) = (study.job, &study.plan.micro, Tolerances::new(study.job));
-    let Found { fit, cut_short, by_kind } = match shared_quotes(study)? {
+pub fn fit_parameters(
+    study: &Study,
+    plan: &CommodityPlan,
+    resolution: &Resolution,
+) -> Result<ModelFit, StudyError> {
+    let (job, space, tolerances) = (study.job, &plan.micro, Tolerances::new(study.job, plan.market));
+    let Found { fit, cut_short, by_kind } = match shared_quotes(plan)? {
         None => Found::as_given(space),
         Some(calibration) => {
             let mut objective = MicroObjective {
                 study,
+                plan,
                 calibration: &calibration,
                 shared: study.share(&calibration)?,
                 tolerances,
@@ -76,33 +82,32 @@ pub fn fit_parameters(study: &Study, resolution: &Resolution) -> Result<ModelFit
         }
     };
     let fits_by_kind = by_kind.into_iter().map(kind_fit).collect();
-    let fit = ModelFit { history: job.history.as_ref().map(prior::report), fits_by_kind, ..fit };
+    let fit = ModelFit { history: plan.commodity.history.as_ref().map(prior::report), fits_by_kind, ..fit };
     warn_if_cut_short(study, "micro", cut_short);
-    warn_of_weak_evidence(study, &fit);
-    warn_of_disagreement(study, &fit.fits_by_kind, tolerances);
+    warn_of_weak_evidence(study, plan, &fit);
+    warn_of_disagreement(study, &fit.fits_by_kind, tolerances, plan.market.tick);
     Ok(fit)
 }
 
 /// `None` where nothing is searched for.
-fn shared_quotes(study: &Study) -> Result<Option<Calibration>, StudyError> {
-    let (job, chain, searched) = (study.job, &study.plan.chain, &study.plan.searched);
+fn shared_quotes(plan: &CommodityPlan) -> Result<Option<Calibration>, StudyError> {
+    let (market, searched) = (plan.market, &plan.searched);
     let spread_options: Vec<_> = searched.spreads.iter().map(|quote| quote.option).collect();
     let last_index = searched.index.iter().map(|option| option.expiry).max();
     let Some(horizon) = spread_options.iter().map(|option| option.expiry).max().max(last_index) else {
         return Ok(None);
     };
-    let smiles = plan::smiles_until(chain, horizon).to_vec();
+    let smiles = plan.smiles_until(horizon).to_vec();
     let option = |&IndexOption { expiry, moneyness, .. }: &IndexOption| {
-        (Vanilla { expiry, moneyness }, job.market.years_to(expiry))
+        (Vanilla { expiry, moneyness }, market.years_to(expiry))
     };
-    let index = last_index
-        .map(|horizon| plan::schedule(job, chain, horizon).map_err(|gap| plan::too_short(horizon, gap)));
+    let index = last_index.map(|horizon| plan.schedule_at(horizon, &plan.resolution_until(Some(horizon))));
     let index = index.transpose()?;
     Ok(Some(Calibration {
         smiles,
         index: index
             .map(|schedule| Quoted { schedule, options: searched.index.iter().map(option).collect() }),
-        spreads: spread_plan::schedule(job, &spread_options, &study.plan.first_resolution())
+        spreads: spread_plan::schedule(market, &spread_options, &plan.first_resolution())
             .map(|schedule| Quoted { schedule, options: spread_options }),
     }))
 }
@@ -115,17 +120,17 @@ pub fn warn_if_cut_short(study: &Study, model: &str, cut_short: bool) {
     }
 }
 
-fn warn_of_weak_evidence(study: &Study, fit: &ModelFit) {
+fn warn_of_weak_evidence(study: &Study, plan: &CommodityPlan, fit: &ModelFit) {
     let loose: Vec<&str> =
         fit.identification.iter().filter(|row| !row.pinned).map(|row| &row.name[..]).collect();
-    if study.plan.searched.index.is_empty() && !loose.is_empty() {
+    if plan.searched.index.is_empty() && !loose.is_empty() {
         study.warn(Code::LooseParameters.warning(format!(
             "spread options alone do not pin down the micro model's {}: other values fit about as well, and can \
              price the notes differently",
             loose.join(", ")
         )));
     }
-    for free in study.plan.micro.free.iter().filter(|it| fit.sources.get(it.name) != Some(&Source::History)) {
+    for free in plan.micro.free.iter().filter(|it| fit.sources.get(it.name) != Some(&Source::History)) {
         let value = fit.parameters[free.name];
         if let Some(prior) = free.prior.filter(|prior| prior.score(value).abs() > REFUTING_SCORE) {
             study.warn(Code::HistoryDisagrees.warning(format!(
@@ -137,7 +142,7 @@ fn warn_of_weak_evidence(study: &Study, fit: &ModelFit) {
 }
 
 /// The kinds disagree where fitting the other costs one of them over a tolerance, and a third of its error.
-fn warn_of_disagreement(study: &Study, fits: &[KindFit], tolerances: Tolerances) {
+fn warn_of_disagreement(study: &Study, fits: &[KindFit], tolerances: Tolerances, tick: f64) {
     let of = |kinds| fits.iter().find(|fit| fit.fitted_to == kinds);
     let (Some(both), Some(index), Some(spreads)) =
         (of(QuoteKinds::Both), of(QuoteKinds::IndexOptions), of(QuoteKinds::SpreadOptions))
@@ -149,7 +154,6 @@ fn warn_of_disagreement(study: &Study, fits: &[KindFit], tolerances: Tolerances)
     if is_costly(both.index_error, index.index_error, tolerances.vol)
         || is_costly(both.spread_error, spreads.spread_error, tolerances.premium)
     {
-        let tick = study.job.market.tick;
         study.warn(Code::QuotesDisagree.warning(format!(
             "the index options and the spread options disagree: together they are missed by {:.1} bp and {:.1} ticks \
              on average, and each alone by {:.1} bp and {:.1} ticks; `search.vol_tolerance` and \
@@ -181,7 +185,7 @@ impl MicroObjective<'_> {
         precision: Precision,
         points: &[Parameters],
     ) -> Result<Vec<Result<ModelQuotes, String>>, Halted> {
-        let searched = &self.study.plan.searched;
+        let searched = &self.plan.searched;
         let is_whole = |quotes: &ModelQuotes| {
             (quotes.index_vols.len(), quotes.spread_prices.len())
                 == (searched.index.len(), searched.spreads.len())
@@ -195,7 +199,7 @@ impl MicroObjective<'_> {
     }
 
     fn errors(&self, quotes: &ModelQuotes) -> Vec<f64> {
-        let (searched, market) = (&self.study.plan.searched, &self.study.job.market);
+        let (searched, market) = (&self.plan.searched, self.plan.market);
         let vols = quotes.index_vols.iter().zip(&searched.index).map(|(vol, quote)| vol - quote.vol);
         let premiums = quotes.spread_prices.iter().zip(&searched.spreads).map(|(price, quote)| {
             (price * spreads::discount(market, &quote.option) - quote.premium)
@@ -207,7 +211,7 @@ impl MicroObjective<'_> {
 
 impl Objective for MicroObjective<'_> {
     fn loss(&self) -> Loss {
-        let searched = &self.study.plan.searched;
+        let searched = &self.plan.searched;
         let quotes = searched.index.len() + searched.spreads.len();
         Loss {
             prior_weight: quotes as f64 / searched.independent() as f64,
@@ -217,13 +221,13 @@ impl Objective for MicroObjective<'_> {
     }
 
     fn kinds(&self) -> Vec<Range<usize>> {
-        let (index, all) = (self.study.plan.searched.index.len(), self.loss().quotes);
+        let (index, all) = (self.plan.searched.index.len(), self.loss().quotes);
         if (1..all).contains(&index) { vec![0..index, index..all] } else { Vec::new() }
     }
 
     /// The variance can stand in for `zeta` in a spread, and trade one wing's error for the other's.
     fn is_doubtful(&self, parameter: &str) -> bool {
-        self.study.plan.searched.index.is_empty() && !CURVE_PARAMETERS.contains(&parameter)
+        self.plan.searched.index.is_empty() && !CURVE_PARAMETERS.contains(&parameter)
     }
 
     fn evaluate(&mut self, precision: Precision, points: &[Parameters]) -> Result<Vec<Errors>, StudyError> {
@@ -239,21 +243,22 @@ impl Objective for MicroObjective<'_> {
     /// With the same random numbers everywhere, the noise of an error is almost the same at nearby points.
     /// So it is measured once, against many more paths at the best point, and subtracted from then on.
     fn anchor(&mut self, best: &Parameters) -> Result<f64, StudyError> {
-        let (study, calibration) = (self.study, self.calibration);
-        let (searched, blocks) = (&study.plan.searched, study.plan.sampling.anchor);
+        let (study, plan, calibration) = (self.study, self.plan, self.calibration);
+        let (searched, blocks) = (&plan.searched, study.plan.sampling.anchor);
         let Some(Ok(noisy)) = self.model_quotes(Precision::Full, std::slice::from_ref(best))?.pop() else {
             return Ok(0.0);
         };
         let (dynamics, span) = (space::dynamics(best), Span::new(Phase::LocalSearch, self.spent, self.spent));
         let fit = model::fit_smiles(study, &calibration.smiles, dynamics.dynamics.a, span)?;
+        let part = Part { fit: &fit, dynamics, resolution: self.resolution };
         let mut precise: Vec<Option<Estimate>> = Vec::new();
         if let Some(Quoted { schedule, options }) = &calibration.index {
             let horizon = schedule.closes()[schedule.closes().len() - 1];
-            let schedule = match *self.resolution == study.plan.first_resolution() {
+            let schedule = match *self.resolution == plan.first_resolution() {
                 true => schedule.clone(),
-                false => plan::schedule_at(study.job, horizon, self.resolution)?,
+                false => plan.schedule_at(horizon, self.resolution)?,
             };
-            let model = Model::new(study.job, fit.clone(), dynamics, schedule, self.resolution);
+            let model = Model::new(study.job, schedule, |_| part);
             let options = options.iter().map(|&(option, _)| option).collect();
             let [vols] = index_vols::price(study, &model, None, [options], blocks.index, span)?;
             // A vol of zero means that no path reached the strike, which is no small noise to carry along.
@@ -264,8 +269,7 @@ impl Objective for MicroObjective<'_> {
             precise.extend(searched.index.iter().enumerate().map(error));
         }
         if let Some(Quoted { options, .. }) = &calibration.spreads {
-            let premiums =
-                spreads::premiums(study, (&fit, dynamics, self.resolution), options, blocks.spreads, span)?;
+            let premiums = spreads::premiums(study, plan.market, part, options, blocks.spreads, span)?;
             precise.extend(premiums.into_iter().zip(&searched.spreads).map(|(premium, quote)| {
                 Some(
                     Estimate { value: premium.value - quote.premium, ..premium }

@@ -3,16 +3,16 @@
 use contango_protocol::task::Task;
 use contango_quant::black;
 use contango_quant::estimate::Estimate;
-use contango_quant::local_vol::LocalVol;
+use contango_quant::market::IndexOption;
 use contango_quant::simulation::Vanilla;
 
-use super::model::{self, Model};
+use super::model::{self, Model, Refit};
 use super::study::{Study, outcome};
 use crate::error::StudyError;
-use crate::job::Job;
+
 use crate::plan::sampling::{Blocks, JACKKNIFE_GROUPS};
 use crate::progress::{BestFit, Span};
-use crate::results::{IndexFit, ModelFit};
+use crate::results::{IndexFit, Parameters};
 use crate::warning::Code;
 
 /// Fits worse than this on average get a warning.
@@ -70,16 +70,15 @@ impl IndexVols {
     }
 }
 
-pub fn quoted_options(job: &Job) -> Vec<Vanilla> {
-    let quotes = job.market.index_options.iter();
-    quotes.map(|quote| Vanilla { expiry: quote.expiry, moneyness: quote.moneyness }).collect()
+pub fn vanillas(quotes: &[IndexOption]) -> Vec<Vanilla> {
+    quotes.iter().map(|quote| Vanilla { expiry: quote.expiry, moneyness: quote.moneyness }).collect()
 }
 
 /// Prices several lists of options on the same paths, under the model and under `shifted`.
 pub fn price<const LISTS: usize>(
     study: &Study,
     model: &Model,
-    shifted: Option<&LocalVol>,
+    shifted: Option<&Refit>,
     lists: [Vec<Vanilla>; LISTS],
     blocks: Blocks,
     span: Span,
@@ -99,7 +98,7 @@ pub fn price<const LISTS: usize>(
     Ok(lists.map(|options| {
         let take = |block: &mut std::vec::IntoIter<f64>| block.take(options.len()).collect();
         IndexVols {
-            years: options.iter().map(|option| study.job.market.years_to(option.expiry)).collect(),
+            years: options.iter().map(|option| study.plan.markets.years_to(option.expiry)).collect(),
             base: base.iter_mut().map(take).collect(),
             shifted: bumped.iter_mut().map(take).collect(),
             options,
@@ -109,14 +108,20 @@ pub fn price<const LISTS: usize>(
 
 /// Sums up the final fit of the model `name`, and warns if it is poor or has holes. `against` names what
 /// it was fitted to.
-pub fn summarise_fit(study: &Study, name: &str, against: &str, fit: &ModelFit) -> Option<BestFit> {
-    for IndexFit { expiry, moneyness, .. } in fit.index_fit.iter().filter(|row| row.model_vol.is_none()) {
+pub fn summarise_fit(
+    study: &Study,
+    name: &str,
+    against: &str,
+    rows: &[IndexFit],
+    parameters: &Parameters,
+) -> Option<BestFit> {
+    for IndexFit { expiry, moneyness, .. } in rows.iter().filter(|row| row.model_vol.is_none()) {
         study.warn(Code::FewPaths.warning(format!(
             "too few of the {name} model's paths reach the index option of {expiry} at moneyness {moneyness} to imply a vol"
         )));
     }
     let errors: Vec<f64> =
-        fit.index_fit.iter().filter_map(|row| Some((row.model_vol? - row.market_vol?).abs())).collect();
+        rows.iter().filter_map(|row| Some((row.model_vol? - row.market_vol?).abs())).collect();
     let loss: f64 = errors.iter().sum();
     let mean_error = loss / errors.len() as f64;
     if mean_error > POOR_FIT {
@@ -125,5 +130,19 @@ pub fn summarise_fit(study: &Study, name: &str, against: &str, fit: &ModelFit) -
             1e4 * mean_error
         )));
     }
-    (!errors.is_empty()).then(|| BestFit { loss, mean_error, parameters: fit.parameters.clone() })
+    (!errors.is_empty()).then(|| BestFit { loss, mean_error, parameters: parameters.clone() })
+}
+
+/// The micro model's rows for `quotes`, whose vols these are, with the fit summed up.
+pub fn against_quotes(
+    study: &Study,
+    vols: &IndexVols,
+    quotes: &[IndexOption],
+    parameters: &Parameters,
+) -> Vec<IndexFit> {
+    let rows = vols.rows(quotes.iter().map(|quote| Some(quote.vol)));
+    if let Some(fit) = summarise_fit(study, "micro", "the index options", &rows, parameters) {
+        study.progress.set_micro(fit);
+    }
+    rows
 }

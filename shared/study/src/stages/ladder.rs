@@ -7,12 +7,13 @@ use contango_quant::Date;
 use contango_quant::contract::Contract;
 use contango_quant::local_vol::{Fit, LocalVol};
 
-use super::bumps::{Bucket, Bump, ONE_POINT};
-use super::macro_model::Macro;
-use super::model;
+use super::bumps::{Bucket, Bump, FutureName, ONE_POINT};
+use super::macro_model::{INDEX, Macro};
+use super::model::{self, Model, Refit};
 use super::study::{Study, outcome};
 use crate::error::StudyError;
 use crate::job::VegaBump;
+use crate::plan::commodity::CommodityPlan;
 use crate::progress::Span;
 
 /// Small enough for one month's smile to move alone without a calendar arbitrage.
@@ -21,30 +22,36 @@ const CENTRAL_BUMP: f64 = 0.002;
 pub struct Rung {
     pub bucket: Bucket,
     pub bump: f64,
-    up: LocalVol,
+    up: Refit,
     /// Only a central bump has one.
-    down: Option<LocalVol>,
+    down: Option<Refit>,
 }
 
 impl Rung {
-    pub fn models(&self) -> impl Iterator<Item = (Bump, &LocalVol)> {
-        let down = self.down.iter().map(|down| (Bump::VegaDown(self.bucket), down));
-        std::iter::once((Bump::VegaUp(self.bucket), &self.up)).chain(down)
+    pub fn models(&self) -> impl Iterator<Item = (Bump, &Refit)> {
+        let down = self.down.iter().map(|down| (Bump::VegaDown(self.bucket.clone()), down));
+        std::iter::once((Bump::VegaUp(self.bucket.clone()), &self.up)).chain(down)
     }
 
     /// ∂V/∂σ, from the `change` of price under each bump.
     pub fn vega(&self, change: impl Fn(Bump) -> f64) -> f64 {
-        let up = change(Bump::VegaUp(self.bucket));
+        let up = change(Bump::VegaUp(self.bucket.clone()));
         match self.down {
-            Some(_) => (up - change(Bump::VegaDown(self.bucket))) / (2.0 * self.bump),
+            Some(_) => (up - change(Bump::VegaDown(self.bucket.clone()))) / (2.0 * self.bump),
             None => up / self.bump,
         }
     }
 }
 
 /// One rung for each future that has fitted options.
-pub fn of_futures(study: &Study, fit: &Fit) -> Result<Vec<Rung>, StudyError> {
-    let chain = &study.plan.chain;
+pub fn of_futures(study: &Study, micro: &Model) -> Result<Vec<Rung>, StudyError> {
+    let ladders = study
+        .side_by_side(study.plan.held(), |study, plan| of_commodity(study, plan, &micro.fits[plan.root()]))?;
+    Ok(ladders.into_values().flatten().collect())
+}
+
+fn of_commodity(study: &Study, plan: &CommodityPlan, fit: &Fit) -> Result<Vec<Rung>, StudyError> {
+    let chain = &plan.chain;
     let mut last_expiries: BTreeMap<Contract, Date> = BTreeMap::new();
     for (contracts, &expiry) in chain.contracts().iter().zip(chain.expiries()).take(fit.smiles.len()) {
         last_expiries.extend(contracts.iter().map(|&contract| (contract, expiry)));
@@ -54,17 +61,21 @@ pub fn of_futures(study: &Study, fit: &Fit) -> Result<Vec<Rung>, StudyError> {
             true => contracts.iter().map(|&contract| f64::from(u8::from(contract == moved))).collect(),
             false => Vec::new(),
         };
-        (Bucket::Future(moved, expiry), chain.contracts().iter().map(weights).collect())
+        (
+            Bucket::Future(FutureName { root: plan.root().into(), contract: moved }, expiry),
+            chain.contracts().iter().map(weights).collect(),
+        )
     };
     let patterns = last_expiries.iter().map(pattern).collect();
-    rungs_of(study, fit, patterns, Span::MICRO_LADDER)
+    rungs_of(study, (plan.root(), fit), patterns, Span::MICRO_LADDER)
 }
 
 /// One rung for each quoted expiry and for the horizon; without quotes, for each fitted expiry.
 /// A fitted expiry between two rungs moves with both, by its nearness, so that the ladder adds up.
 pub fn of_index(study: &Study, model: &Macro) -> Result<Vec<Rung>, StudyError> {
-    let (market, fit) = (&study.job.market, &model.model.fit);
-    let mut rungs: BTreeSet<Date> = market.index_options.iter().map(|option| option.expiry).collect();
+    let (market, fit) = (&study.plan.markets, &model.fit);
+    let mut rungs: BTreeSet<Date> =
+        study.job.quoted_index_options().iter().map(|option| option.expiry).collect();
     rungs.extend(if rungs.is_empty() {
         &model.expiries[..]
     } else {
@@ -82,23 +93,24 @@ pub fn of_index(study: &Study, model: &Macro) -> Result<Vec<Rung>, StudyError> {
             fit.smiles.iter().map(|smile| vec![weight(smile.years); smile.targets.len()]).collect(),
         )
     };
-    rungs_of(study, fit, rungs.iter().enumerate().map(pattern).collect(), Span::MACRO_LADDER)
+    rungs_of(study, (INDEX, fit), rungs.iter().enumerate().map(pattern).collect(), Span::MACRO_LADDER)
 }
 
 fn rungs_of(
     study: &Study,
-    fit: &Fit,
+    (root, fit): (&str, &Fit),
     patterns: Vec<(Bucket, Shift)>,
     span: Span,
 ) -> Result<Vec<Rung>, StudyError> {
     let (buckets, mut shifts): (Vec<Bucket>, Vec<Shift>) = patterns.into_iter().unzip();
-    let rung = |bucket, bump, relative_miss, up, down| {
-        let name = match bucket {
-            Bucket::Future(contract, _) => study.job.market.code(contract),
+    let refit = |local_vol: LocalVol| Refit::from([(root.into(), local_vol)]);
+    let rung = |bucket, bump, relative_miss, up, down: Option<LocalVol>| {
+        let name = match &bucket {
+            Bucket::Future(future, _) => future.code(),
             Bucket::IndexExpiry(expiry) => format!("the index expiry {expiry}"),
         };
         model::warn_if_inexact(study, &format!("the vega bump of {name}"), relative_miss);
-        Rung { bucket, bump, up, down }
+        Rung { bucket, bump, up: refit(up), down: down.map(refit) }
     };
     Ok(match study.job.risk.vega_bump {
         VegaBump::Central => {

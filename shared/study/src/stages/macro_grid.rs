@@ -7,7 +7,8 @@ use contango_quant::products::{Status, Trade};
 use contango_quant::simulation::Vanilla;
 
 use super::model::Model;
-use crate::job::Job;
+use crate::error::StudyError;
+use crate::plan::Plan;
 
 /// The grid's strikes, in deviations at the money. The skew widens the distribution's lower side.
 const GRID_STRIKES: [f64; 14] =
@@ -21,21 +22,22 @@ const FEWEST_CLOSES_APART: usize = 10;
 /// A longer gap between two expiries is filled with more. After the first year, gaps grow with time.
 const MOST_CLOSES_APART: usize = 25;
 
-fn live_trades(job: &Job) -> impl Iterator<Item = &Trade> {
-    job.products
+fn live_trades<'a>(plan: &'a Plan) -> impl Iterator<Item = &'a Trade> {
+    plan.job
+        .products
         .iter()
         .map(|product| &product.trade)
-        .filter(|trade| trade.status(&job.market) != Status::Ended)
+        .filter(|trade| plan.markets.status(trade) != Status::Ended)
 }
 
 /// The options whose micro vols the macro model is fitted to.
-pub fn options(job: &Job, micro: &Model) -> Vec<Vanilla> {
-    let market = &job.market;
-    let levels = live_trades(job).flat_map(|trade| trade.key_levels(market)).filter(|&level| level > 0.0);
+pub fn options(plan: &Plan, micro: &Model) -> Result<Vec<Vanilla>, StudyError> {
+    let (markets, index_vol) = (&plan.markets, micro.index_vol()?);
+    let levels = live_trades(plan).flat_map(|trade| markets.key_levels(trade)).filter(|&level| level > 0.0);
     let (lowest, highest) =
         levels.fold((1.0, 1.0), |(low, high): (f64, f64), level| (low.min(level), high.max(level)));
     let smile = |expiry: Date| {
-        let deviation = micro.fit.local_vol.variance(0.0, market.years_to(expiry), 1.0).sqrt();
+        let deviation = index_vol.variance(0.0, markets.years_to(expiry), 1.0).sqrt();
         let further = |from: f64, level: f64| {
             let (step, reach) = (
                 FURTHER_STRIKE_SPACING.copysign(from),
@@ -51,16 +53,16 @@ pub fn options(job: &Job, micro: &Model) -> Vec<Vanilla> {
         strikes.sort_by(f64::total_cmp);
         strikes.into_iter().map(move |z| Vanilla { expiry, moneyness: libm::exp(z * deviation) })
     };
-    expiries(job, micro.schedule.closes()).into_iter().flat_map(smile).collect()
+    Ok(expiries(plan, micro.schedule.closes()).into_iter().flat_map(smile).collect())
 }
 
 /// The quoted expiries and the horizon, then the products' dates where there is room, then fill-ins.
-fn expiries(job: &Job, closes: &[Date]) -> Vec<Date> {
+fn expiries(plan: &Plan, closes: &[Date]) -> Vec<Date> {
     let close = |date: Date| closes.partition_point(|&close| close < date);
-    let quoted = job.market.index_options.iter().map(|option| close(option.expiry));
+    let quoted = plan.job.quoted_index_options().iter().map(|option| close(option.expiry));
     let mut chosen: BTreeSet<usize> = quoted.chain([closes.len() - 1]).collect();
     let observed: BTreeSet<usize> =
-        live_trades(job).flat_map(|trade| trade.dates(&job.market)).map(close).collect();
+        live_trades(plan).flat_map(|trade| plan.markets.dates(trade)).map(close).collect();
     for close in observed.into_iter().filter(|&close| close > 0) {
         // Near today, a few closes are a large share of the time to expiry.
         let room = FEWEST_CLOSES_APART.min(close);

@@ -3,12 +3,12 @@
 use contango_protocol::task::Shift;
 use contango_quant::Date;
 use contango_quant::heston;
-use contango_quant::local_vol::{Fit, LocalVol, Smile, Strike, Target};
+use contango_quant::local_vol::{Fit, Smile, Strike, Target};
 use contango_quant::simulation::Vanilla;
 
 use super::index_vols::{self, IndexVols};
 use super::micro_model::Micro;
-use super::model::{self, Model};
+use super::model::{self, Model, Part, Refit};
 use super::self_check::{self, Subject};
 use super::study::Study;
 use super::{calibration, probes};
@@ -22,6 +22,8 @@ use crate::progress::{BestFit, Progress, Span};
 use crate::results::{ModelFit, Parameters, Surfaces};
 use crate::search::{self, Errors, Loss, Objective, Precision, Stage};
 
+/// What stands for the index where a commodity has its root.
+pub const INDEX: &str = "";
 /// A price under this many of its standard errors implies no vol worth fitting.
 const FEWEST_STANDARD_ERRORS: f64 = 4.0;
 /// Errors at neighbouring strikes are mostly the same error, so the smile's shape deserves a tighter fit.
@@ -31,6 +33,7 @@ pub struct Macro {
     pub report: ModelFit,
     pub surfaces: Surfaces,
     pub model: Model,
+    pub fit: Fit,
     /// The expiry of each fitted smile.
     pub expiries: Vec<Date>,
     pub refits: Refits,
@@ -39,11 +42,11 @@ pub struct Macro {
 /// The macro model's local vol, refitted to other micro vols.
 pub struct Refits {
     /// To those of the shifted micro model, where the job compares the models.
-    pub shifted: Option<LocalVol>,
+    pub shifted: Option<Refit>,
     /// For each jackknife group, to the vols plus that group's error in them.
-    pub vol_noise: Vec<LocalVol>,
+    pub vol_noise: Vec<Refit>,
     /// The same for the errors in the vols' shifts; empty without `shifted`.
-    pub shift_noise: Vec<LocalVol>,
+    pub shift_noise: Vec<Refit>,
 }
 
 /// The micro model's vol of one option of [`IndexVols`].
@@ -81,7 +84,10 @@ fn resolved(vols: &IndexVols) -> Vec<Point> {
 
 pub fn fit(study: &Study, micro: &Micro) -> Result<Option<Macro>, StudyError> {
     let (job, plan, span) = (study.job, study.plan, Span::MACRO_SETUP);
-    let (Some(space), Some(micro_model)) = (&plan.macro_model, &micro.model) else { return Ok(None) };
+    let finest = Resolution::finest(plan.held().map(|it| &micro.commodities[it.root()].resolution));
+    let (Some(space), Some(horizon), Some(finest)) = (&plan.macro_model, plan.horizon(), finest) else {
+        return Ok(None);
+    };
     let grid = resolved(&micro.grid_vols);
     let by_expiry: Vec<&[Point]> = grid.chunk_by(|left, right| left.expiry == right.expiry).collect();
 
@@ -94,7 +100,7 @@ pub fn fit(study: &Study, micro: &Micro) -> Result<Option<Macro>, StudyError> {
         points = grid.iter().filter(in_body).copied().collect();
     }
     let mut objective =
-        HestonObjective { points, tolerance: Tolerances::new(job).vol, progress: study.progress };
+        HestonObjective { points, tolerance: Tolerances::of_vols(job), progress: &study.progress };
     let found = search::search(&mut objective, space, Budget::macro_model(job, space), job.seed)?;
     calibration::warn_if_cut_short(study, "macro", found.cut_short);
 
@@ -107,28 +113,37 @@ pub fn fit(study: &Study, micro: &Micro) -> Result<Option<Macro>, StudyError> {
     let (fit, dynamics) =
         (model::fit_index_smiles(study, &smiles, span)?, space::dynamics(&found.fit.parameters));
     // The micro model's steps let the two share their random numbers.
-    let first = Resolution { particle_factor: 1, ..micro.resolution.clone() };
-    let (resolution, self_check) = self_check::refine(
-        study,
-        &Subject { fit: &fit, dynamics, probes: probes::on_index(study, &fit), span },
-        first,
-    )?;
+    let schedule_at = |resolution: &Resolution| {
+        let resolutions = plan.held().map(|it| (it.root().into(), resolution.clone())).collect();
+        Ok(plan.schedule_at(horizon, &resolutions, false)?.index_alone())
+    };
+    let (probes, run) =
+        (probes::on_index(study, &fit), |resolution: &Resolution| schedule_at(resolution).map(Some));
+    let subject = Subject { fit: &fit, dynamics, probes, market: None, run: &run, span };
+    let (resolution, self_check) =
+        self_check::refine(study, &subject, Resolution { particle_factor: 1, ..finest })?;
     self_check::report(study, "macro", self_check.as_ref());
-    let schedule = plan.index_schedule(&resolution)?.as_ref().unwrap_or(&micro_model.schedule).index_alone();
-    let model = Model::new(job, fit, dynamics, schedule, &resolution);
-    let surfaces = model::surfaces(study, &model, span)?;
+    let model =
+        Model::new(job, schedule_at(&resolution)?, |_| Part { fit: &fit, dynamics, resolution: &resolution });
+    let (local_vol, leverage) =
+        (model::local_vol_curves(study, &fit.local_vol), model::leverage_curves(study, &model, span)?);
+    let refits = refits(study, micro, &fit, &by_expiry)?;
 
-    let refits = refits(study, micro, &model.fit, &by_expiry)?;
-
-    let (quoted, blocks) = (index_vols::quoted_options(job), plan.sampling.macro_vols);
+    let (quoted, blocks) = (index_vols::vanillas(job.quoted_index_options()), plan.sampling.macro_vols);
     let [own_vols] = index_vols::price(study, &model, None, [quoted], blocks, Span::MACRO_INDEX_VOLS)?;
-    let index_fit = own_vols.rows(micro.report.index_fit.iter().map(|row| row.model_vol));
+    let index_fit = own_vols.rows(micro.index_fit.iter().map(|row| row.model_vol));
     let report = ModelFit { index_fit, self_check, ..found.fit };
-    if let Some(fit) = index_vols::summarise_fit(study, "macro", "the micro model's index vols", &report) {
+    if let Some(fit) = index_vols::summarise_fit(
+        study,
+        "macro",
+        "the micro model's index vols",
+        &report.index_fit,
+        &report.parameters,
+    ) {
         study.progress.set_macro(fit);
     }
     let expiries = by_expiry.iter().map(|points| points[0].expiry).collect();
-    Ok(Some(Macro { report, surfaces, model, expiries, refits }))
+    Ok(Some(Macro { report, surfaces: Surfaces { local_vol, leverage }, model, fit, expiries, refits }))
 }
 
 /// `smiles` are the points that `fit` was fitted to.
@@ -138,10 +153,10 @@ fn refits(study: &Study, micro: &Micro, fit: &Fit, smiles: &[&[Point]]) -> Resul
             |points: &&[Point]| points.iter().map(|point| change(point.option).unwrap_or(0.0)).collect();
         smiles.iter().map(changes).collect()
     };
-    let refit = |shifts: &[Shift]| -> Result<Vec<LocalVol>, StudyError> {
+    let refit = |shifts: &[Shift]| -> Result<Vec<Refit>, StudyError> {
         Ok(model::refit(study, fit, shifts, Span::MACRO_REFITS)?
             .into_iter()
-            .map(|bumped| bumped.local_vol)
+            .map(|bumped| [(INDEX.into(), bumped.local_vol)].into())
             .collect())
     };
     // Leaving a group out moves a figure by a small part of that group's own error. It is scaled

@@ -2,6 +2,7 @@
 
 mod bumps;
 mod calibration;
+pub mod commodity_model;
 mod index_vols;
 mod ladder;
 mod macro_grid;

@@ -3,17 +3,18 @@
 use contango_protocol::blob::BlobId;
 use contango_protocol::task::{Run, Shift, Task};
 use contango_quant::Date;
+use contango_quant::index::ByRoot;
 use contango_quant::local_vol::{Bumped, Fit, LocalVol, Slice, Smile};
 use contango_quant::parameters::CurveDynamics;
-use contango_quant::simulation::{Block, Schedule};
+use contango_quant::simulation::{Block, CurveModel, Models, Schedule};
 
 use super::study::{Study, outcome};
 use crate::error::StudyError;
 use crate::farm::Halted;
 use crate::job::Job;
-use crate::plan::resolution::{Particles, Resolution};
+use crate::plan::resolution::Resolution;
 use crate::progress::Span;
-use crate::results::{Curve, Surfaces};
+use crate::results::Curve;
 use crate::warning::Code;
 
 /// The report shows the leverage on this many dates.
@@ -21,24 +22,45 @@ const LEVERAGE_DATES: usize = 4;
 /// A refit that misses by more than this share of its bump gets a warning.
 const NOTABLE_MISS: f64 = 0.05;
 
-pub struct Model {
+/// The local vols that a bump changes.
+pub type Refit = ByRoot<LocalVol>;
+
+/// One commodity's part of a model, or the macro model's index.
+#[derive(Clone, Copy)]
+pub struct Part<'a> {
+    pub fit: &'a Fit,
     pub dynamics: CurveDynamics,
-    pub fit: Fit,
+    pub resolution: &'a Resolution,
+}
+
+pub struct Model {
+    pub fits: ByRoot<Fit>,
     pub schedule: Schedule,
-    particles: Particles,
+    /// With no bumps.
+    pub base: Models,
 }
 
 impl Model {
-    /// `schedule` is at `resolution` already.
-    pub fn new(
-        job: &Job,
-        fit: Fit,
-        dynamics: CurveDynamics,
-        schedule: Schedule,
-        resolution: &Resolution,
-    ) -> Self {
-        let particles = resolution.particles(job, &dynamics.dynamics.variance, &schedule);
-        Self { dynamics, fit, schedule, particles }
+    /// `part` gives that of each of the schedule's roots. `schedule` is at their resolutions already.
+    pub fn new<'p>(job: &Job, schedule: Schedule, part: impl Fn(&str) -> Part<'p>) -> Self {
+        let (mut fits, mut base) = (ByRoot::new(), Models::default());
+        for root in schedule.roots() {
+            let Part { fit, dynamics, resolution } = part(root);
+            let particles = resolution.particles(job, &dynamics.dynamics.variance, &schedule);
+            base.curves
+                .insert(root.into(), CurveModel { dynamics, local_vol: fit.local_vol.clone(), particles });
+            fits.insert(root.into(), fit.clone());
+        }
+        // One commodity's tasks are then the same in every job, and are found in the journal.
+        if fits.len() > 1 {
+            base.correlations = job.correlations.clone();
+        }
+        Self { fits, schedule, base }
+    }
+
+    /// A local vol that is roughly the index's.
+    pub fn index_vol(&self) -> Result<LocalVol, StudyError> {
+        self.base.index_vol(&self.schedule).map_err(|error| StudyError::Unevaluable(error.to_string()))
     }
 }
 
@@ -46,15 +68,12 @@ impl Model {
 #[derive(Clone, Copy)]
 pub struct Shared {
     schedule: BlobId,
-    local_vols: BlobId,
-    dynamics: CurveDynamics,
-    particles: Particles,
+    models: BlobId,
 }
 
 impl Shared {
     pub fn on(self, block: Block) -> Run {
-        let block = self.particles.raise(block);
-        Run { schedule: self.schedule, local_vols: self.local_vols, dynamics: self.dynamics, block }
+        Run { schedule: self.schedule, models: self.models, block }
     }
 }
 
@@ -74,16 +93,11 @@ fn run_fit(study: &Study, task: Task, span: Span) -> Result<Fit, StudyError> {
 
 pub fn share<'m>(
     study: &Study,
-    model: &'m Model,
-    bumps: impl IntoIterator<Item = &'m LocalVol>,
+    model: &Model,
+    bumps: impl IntoIterator<Item = &'m Refit>,
 ) -> Result<Shared, Halted> {
-    let local_vols: Vec<&LocalVol> = std::iter::once(&model.fit.local_vol).chain(bumps).collect();
-    Ok(Shared {
-        schedule: study.share(&model.schedule)?,
-        local_vols: study.share(&local_vols)?,
-        dynamics: model.dynamics,
-        particles: model.particles,
-    })
+    let models = Models { bumps: bumps.into_iter().cloned().collect(), ..model.base.clone() };
+    Ok(Shared { schedule: study.share(&model.schedule)?, models: study.share(&models)? })
 }
 
 pub fn bump_tasks(
@@ -109,8 +123,8 @@ pub fn local_vol_curves(study: &Study, local_vol: &LocalVol) -> Vec<Curve> {
     local_vol.slices().iter().map(curve).collect()
 }
 
-/// The local vol and the leverage.
-pub fn surfaces(study: &Study, model: &Model, span: Span) -> Result<Surfaces, StudyError> {
+/// The leverage of a model of one commodity, on a few dates.
+pub fn leverage_curves(study: &Study, model: &Model, span: Span) -> Result<Vec<Curve>, StudyError> {
     let closes = model.schedule.closes();
     let mut dates: Vec<Date> =
         (0..LEVERAGE_DATES).rev().map(|i| closes[((closes.len() - 1) >> i).max(1)]).collect();
@@ -121,7 +135,7 @@ pub fn surfaces(study: &Study, model: &Model, span: Span) -> Result<Surfaces, St
     // Beyond three deviations or so, the leverage rests on a handful of particles.
     let middle = |points: Vec<(f64, f64)>| points[points.len() / 10..points.len() * 9 / 10].to_vec();
     let leverage = dates.into_iter().zip(curves).map(|(date, points)| Curve { date, points: middle(points) });
-    Ok(Surfaces { local_vol: local_vol_curves(study, &model.fit.local_vol), leverage: leverage.collect() })
+    Ok(leverage.collect())
 }
 
 pub fn warn_if_inexact(study: &Study, bump: &str, relative_miss: f64) {

@@ -4,14 +4,13 @@ use std::ops::Range;
 
 use contango_protocol::blob::BlobId;
 use contango_protocol::task::{self, Task};
-use contango_quant::local_vol::LocalVol;
-use contango_quant::market::Market;
+
 use contango_quant::simulation::{BookMeans, Smoothing};
 
 use super::bumps::{self, Bump, ByTrade, RiskBlock};
 use super::ladder::{self, Rung};
 use super::macro_model::Macro;
-use super::model::{self, Model, Shared};
+use super::model::{self, Model, Refit, Shared};
 use super::study::{Priced, Study, outcome};
 use super::valuation::{self, Samples};
 use crate::error::StudyError;
@@ -24,6 +23,8 @@ use crate::warning::Code;
 /// A task takes as many bumped models as have this many steps together, which bounds its memory
 /// (2 kB a step) and its time. Each task repeats the base model, so fewer would waste work.
 const MOST_MODEL_STEPS: usize = 16_384;
+/// That bound grows with the commodities, up to this many.
+const MOST_COMMODITIES_IN_A_TASK: usize = 6;
 /// A round aims at this many times the blocks that the errors so far call for.
 const ROUND_MARGIN: f64 = 1.1;
 /// It never multiplies the blocks by more than this.
@@ -68,22 +69,22 @@ struct BlockCount {
     previous: Option<(u32, f64)>,
 }
 
-/// `shifted` is the micro model's local vol under the vol shift, where the job compares the models.
+/// `shifted` is the micro model's local vols under the vol shift, where the job compares the models.
 pub fn price(
     study: &Study,
     micro: Option<&Model>,
-    shifted: Option<&LocalVol>,
+    shifted: Option<&Refit>,
     macro_model: Option<&Macro>,
 ) -> Result<Priced, StudyError> {
     let (job, sampling) = (study.job, &study.plan.sampling);
     let Some(micro) = micro.filter(|_| !job.products.is_empty()) else { return Ok(Priced::default()) };
     let book = task::Book {
-        market: Market { futures_options: Vec::new(), index_options: Vec::new(), ..job.market.clone() },
+        markets: study.plan.markets.clone(),
         trades: job.products.iter().map(|product| product.trade.clone()).collect(),
     };
     let book_id = study.share(&book)?;
 
-    let rungs = if job.risk.vega { ladder::of_futures(study, &micro.fit)? } else { Vec::new() };
+    let rungs = if job.risk.vega { ladder::of_futures(study, micro)? } else { Vec::new() };
     let mut pricers = vec![Pricer::new(study, &book, micro, shifted, rungs)?];
     if let Some(fitted @ Macro { model, refits, .. }) = macro_model {
         let rungs = if job.risk.vega { ladder::of_index(study, fitted)? } else { Vec::new() };
@@ -106,7 +107,7 @@ pub fn price(
     loop {
         price_round(study, &mut pricers, book_id, &counts)?;
         let (micro, macro_model) = (&pricers[0].samples, pricers.get(1).map(|pricer| &pricer.samples));
-        let (products, book) = valuation::value_book(job, micro, macro_model);
+        let (products, book) = valuation::value_book(study.plan, micro, macro_model);
         let unmet: Vec<String> = counts.iter_mut().filter_map(|count| count.plan_round(&products)).collect();
         if counts.iter().all(|count| count.blocks.is_empty()) {
             unmet.into_iter().for_each(|text| study.warn(Code::FewPaths.warning(text)));
@@ -122,7 +123,7 @@ fn price_changes(
     study: &Study,
     book: BlobId,
     model: &Model,
-    refits: &[LocalVol],
+    refits: &[Refit],
 ) -> Result<Vec<ByTrade>, StudyError> {
     if refits.is_empty() {
         return Ok(Vec::new());
@@ -141,19 +142,23 @@ impl Pricer {
         study: &Study,
         book: &task::Book,
         model: &Model,
-        shifted: Option<&LocalVol>,
+        shifted: Option<&Refit>,
         rungs: Vec<Rung>,
     ) -> Result<Self, StudyError> {
         let vol_shift = shifted.map(|local_vol| (Bump::VolShift, local_vol));
-        let models: Vec<(Bump, &LocalVol)> =
+        let models: Vec<(Bump, &Refit)> =
             vol_shift.into_iter().chain(rungs.iter().flat_map(Rung::models)).collect();
-        let tasks = models.len().div_ceil((MOST_MODEL_STEPS / model.schedule.steps()).max(2)).max(1);
+        // A bump takes the steps of one commodity, and the base model that each task repeats those of all.
+        let commodities = model.fits.len();
+        let room = MOST_MODEL_STEPS * commodities.min(MOST_COMMODITIES_IN_A_TASK)
+            / (model.schedule.steps() / commodities);
+        let tasks = models.len().div_ceil(room.max(2)).max(1);
         let group = |i: usize| {
             let share = &models[i * models.len() / tasks..(i + 1) * models.len() / tasks];
-            let (bumps, local_vols): (Vec<Bump>, Vec<&LocalVol>) = share.iter().copied().unzip();
+            let (bumps, local_vols): (Vec<Bump>, Vec<&Refit>) = share.iter().cloned().unzip();
             Ok(BumpGroup { shared: model::share(study, model, local_vols)?, bumps })
         };
-        let smoothing = Smoothing::new(&model.schedule, &model.fit.local_vol, &book.market, &book.trades);
+        let smoothing = Smoothing::new(&model.schedule, &model.index_vol()?, &book.markets, &book.trades);
         let biases = smoothing.map_err(|error| StudyError::Unevaluable(error.to_string()))?.biases();
         Ok(Self {
             base: model::share(study, model, [])?,
@@ -167,7 +172,7 @@ impl Pricer {
     fn add_risk(&mut self, group: usize, means: BookMeans, has_deltas: bool) -> Result<(), Halted> {
         let Samples { spots, risk_blocks, .. } = &mut self.samples;
         if group == 0 {
-            let assets = spots.iter().map(|spot| spot.asset).filter(|_| has_deltas).collect();
+            let assets = spots.iter().map(|spot| spot.asset.clone()).filter(|_| has_deltas).collect();
             let deltas = bumps::by_name(assets, means.deltas)?.collect();
             risk_blocks.push(RiskBlock { deltas, ..RiskBlock::default() });
         }

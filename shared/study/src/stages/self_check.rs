@@ -5,10 +5,11 @@ use contango_protocol::task::{Probes, Task};
 use contango_quant::black;
 use contango_quant::estimate::Estimate;
 use contango_quant::local_vol::{Fit, Strike};
+use contango_quant::market::Market;
 use contango_quant::parameters::{CurveDynamics, Dynamics};
 use contango_quant::simulation::Schedule;
 
-use super::model::{self, Model};
+use super::model::{self, Model, Part};
 use super::probes::{self, Probe};
 use super::study::{Study, outcome};
 use crate::error::StudyError;
@@ -41,6 +42,10 @@ pub struct Subject<'a> {
     pub fit: &'a Fit,
     pub dynamics: CurveDynamics,
     pub probes: Vec<Probe>,
+    /// The commodity whose futures the probes are on; `None` for the macro model.
+    pub market: Option<&'a Market>,
+    /// The schedule that the run takes at a resolution, if it simulates an index.
+    pub run: &'a dyn Fn(&Resolution) -> Result<Option<Schedule>, StudyError>,
     pub span: Span,
 }
 
@@ -75,7 +80,7 @@ pub fn refine(
     start: Resolution,
 ) -> Result<(Resolution, Option<SelfCheck>), StudyError> {
     let (sampling, options) = (&study.plan.sampling, probes::for_workers(&subject.probes));
-    let Some(schedule) = check_schedule(study, &options, &start)? else { return Ok((start, None)) };
+    let Some(schedule) = check_schedule(subject, &options, &start)? else { return Ok((start, None)) };
     let check =
         |resolution, schedule, blocks| check_once(study, subject, &options, resolution, schedule, blocks);
     let blocks = sampling.self_check(schedule.future_steps(0));
@@ -100,7 +105,7 @@ pub fn refine(
         }
         let mut next = None;
         for resolution in refinements(study, &round, &options, target, gains_slowly) {
-            let Some(schedule) = check_schedule(study, &options, &resolution)? else { continue };
+            let Some(schedule) = check_schedule(subject, &options, &resolution)? else { continue };
             let particles = block_particles(study, subject, &resolution, &schedule);
             let is_new = particles != round.particles || schedule != round.schedule;
             let fits = work(&schedule, f64::from(particles) / paths as f64) <= budget
@@ -166,27 +171,25 @@ fn refinements(
 }
 
 fn check_schedule(
-    study: &Study,
+    subject: &Subject,
     options: &Probes,
     resolution: &Resolution,
 ) -> Result<Option<Schedule>, StudyError> {
-    let run = study.plan.index_schedule(resolution)?;
+    let run = (subject.run)(resolution)?;
     Ok(match options {
-        Probes::OnFutures(options) => Schedule::of_futures_options(
-            study.job.market.commodity(),
-            options,
-            run.as_ref(),
-            resolution.stepping,
-        )
-        .map(|schedule| resolution.apply(schedule)),
-        Probes::OnIndex(options) => run.filter(|_| !options.is_empty()).map(|run| run.index_alone()),
+        Probes::OnFutures(options) => subject.market.and_then(|market| {
+            let schedule =
+                Schedule::of_futures_options(market.commodity(), options, run.as_ref(), resolution.stepping);
+            Some(resolution.apply(&market.root, schedule?))
+        }),
+        Probes::OnIndex(options) => run.filter(|_| !options.is_empty()),
     })
 }
 
 /// The particles of a block of prices, which the check takes too, since their bias depends on their number.
 fn block_particles(study: &Study, subject: &Subject, resolution: &Resolution, schedule: &Schedule) -> u32 {
     let particles = resolution.particles(study.job, &subject.dynamics.dynamics.variance, schedule);
-    particles.raise(study.plan.sampling.main().get(0)).particles
+    particles.in_block(study.plan.sampling.main().get(0))
 }
 
 fn check_once(
@@ -197,18 +200,20 @@ fn check_once(
     schedule: Schedule,
     blocks: Blocks,
 ) -> Result<Round, StudyError> {
-    let market = &study.job.market;
     // One shock for all futures leaves each one's law as it is, and lets all gain from the Sobol points.
     let dynamics = Dynamics { beta: 0.0, ..subject.dynamics.dynamics }.with_zeta(Some(0.0));
     let particles = block_particles(study, subject, &resolution, &schedule);
-    let model = Model::new(study.job, subject.fit.clone(), dynamics, schedule, &resolution);
+    let model =
+        Model::new(study.job, schedule, |_| Part { fit: subject.fit, dynamics, resolution: &resolution });
     let (shared, blob) = (model::share(study, &model, [])?, study.share(options)?);
     let tasks =
         blocks.all().into_iter().map(|block| Task::SelfCheck { run: shared.on(block), options: blob });
     let prices = study.gather(tasks.collect(), subject.span, outcome!(SelfCheck))?;
     let checked = |(i, &Probe { contract, vanilla, vol }): (usize, &Probe)| {
-        let (price, years) =
-            (Estimate::from_blocks(prices.iter().map(|block| block[i])), market.years_to(vanilla.expiry));
+        let (price, years) = (
+            Estimate::from_blocks(prices.iter().map(|block| block[i])),
+            study.plan.markets.years_to(vanilla.expiry),
+        );
         // Paths that give no time value give a vol of zero.
         let error = vanilla.implied_vol(years, price.value).unwrap_or(0.0) - vol;
         // Over a large error the vega changes, so the noise is read along the chord.
@@ -218,7 +223,7 @@ fn check_once(
             false => black::vega(1.0, vanilla.moneyness, years, vol),
         };
         CheckedOption {
-            contract: contract.map(|contract| market.code(contract)),
+            contract: subject.market.zip(contract).map(|(market, contract)| market.code(contract)),
             expiry: vanilla.expiry,
             moneyness: vanilla.moneyness,
             fitted_vol: vol,

@@ -5,15 +5,16 @@ use contango_quant::local_vol::Fit;
 use contango_quant::market::{FuturesOption, Market, Quote};
 
 use super::study::Study;
+use crate::plan::commodity::CommodityPlan;
 use crate::plan::left_out;
 use crate::results::FuturesFit;
 use crate::warning::Code;
 use crate::wording::first_few;
 
 /// One row for each quote. Quotes that are missed, or left out for a fault, also get a warning.
-pub fn futures_fit(study: &Study, fit: &Fit) -> Vec<FuturesFit> {
-    let market = &study.job.market;
-    let verdicts = study.plan.chain.verdicts(fit);
+pub fn futures_fit(study: &Study, plan: &CommodityPlan, fit: &Fit) -> Vec<FuturesFit> {
+    let market = plan.market;
+    let verdicts = plan.chain.verdicts(fit);
     let routine = [Reason::InTheMoney, Reason::UnderThreeTicks, Reason::NotNeeded];
     let notable = market.futures_options.iter().zip(&verdicts).map(|(option, verdict)| {
         // A deep in-the-money premium at its intrinsic value is routine too.
@@ -28,7 +29,7 @@ pub fn futures_fit(study: &Study, fit: &Fit) -> Vec<FuturesFit> {
     for (reason, text) in left_out::by_reason(market, notable) {
         study.warn(code(reason).warning(text));
     }
-    warn_of_branches(study, fit);
+    warn_of_branches(study, plan, fit);
 
     let row = |(option, verdict): (&FuturesOption, QuoteFit)| {
         let (right, market_premium) = match option.quote {
@@ -51,8 +52,8 @@ pub fn futures_fit(study: &Study, fit: &Fit) -> Vec<FuturesFit> {
     market.futures_options.iter().zip(verdicts).map(row).collect()
 }
 
-fn warn_of_branches(study: &Study, fit: &Fit) {
-    let (chain, market, slices) = (&study.plan.chain, &study.job.market, fit.local_vol.slices());
+fn warn_of_branches(study: &Study, plan: &CommodityPlan, fit: &Fit) {
+    let (chain, market, slices) = (&plan.chain, plan.market, fit.local_vol.slices());
     let name = |slice: usize| {
         let smile = chain.smiles().partition_point(|smile| smile.years < slices[slice].until);
         format!("{} of {}", market.code(chain.contracts()[smile][0]), chain.expiries()[smile])

@@ -2,15 +2,15 @@
 
 use contango_protocol::task::Task;
 use contango_quant::estimate::Estimate;
-use contango_quant::local_vol::Fit;
+
 use contango_quant::market::Market;
-use contango_quant::parameters::{CurveDynamics, Dynamics, Variance};
+use contango_quant::parameters::{Dynamics, Variance};
 use contango_quant::spreads::{LeftOut, SpreadOption, SpreadQuote};
 
-use super::model::{self, Model};
+use super::model::{self, Model, Part};
 use super::study::{Study, outcome};
 use crate::error::StudyError;
-use crate::plan::resolution::Resolution;
+use crate::plan::commodity::CommodityPlan;
 use crate::plan::sampling::Blocks;
 use crate::plan::spread_plan;
 use crate::progress::Span;
@@ -26,38 +26,41 @@ const PAPER_VARIANCE: Variance = Variance { kappa: 1.0, theta: 1.0, chi: 1.4, rh
 /// The premiums of `options`, discounted as they are quoted.
 pub fn premiums(
     study: &Study,
-    (fit, dynamics, resolution): (&Fit, CurveDynamics, &Resolution),
+    market: &Market,
+    part: Part,
     options: &[SpreadOption],
     blocks: Blocks,
     span: Span,
 ) -> Result<Vec<Estimate>, StudyError> {
-    let Some(schedule) = spread_plan::schedule(study.job, options, resolution) else { return Ok(Vec::new()) };
-    let shared =
-        model::share(study, &Model::new(study.job, fit.clone(), dynamics, schedule, resolution), [])?;
+    let Some(schedule) = spread_plan::schedule(market, options, part.resolution) else {
+        return Ok(Vec::new());
+    };
+    let shared = model::share(study, &Model::new(study.job, schedule, |_| part), [])?;
     let blob = study.share(&options)?;
     let tasks = blocks.all().into_iter().map(|block| Task::Spreads { run: shared.on(block), options: blob });
     let prices = study.gather(tasks.collect(), span, outcome!(Spreads))?;
     let premium = |(i, option): (usize, &SpreadOption)| {
-        Estimate::from_blocks(prices.iter().map(|block| block[i])).scaled(discount(&study.job.market, option))
+        Estimate::from_blocks(prices.iter().map(|block| block[i])).scaled(discount(market, option))
     };
     Ok(options.iter().enumerate().map(premium).collect())
 }
 
 /// One row for each quote, on fresh paths.
-pub fn spread_fit(
-    study: &Study,
-    fit: &Fit,
-    dynamics: CurveDynamics,
-    resolution: &Resolution,
-) -> Result<Vec<SpreadFit>, StudyError> {
-    let (plan, market, span) = (study.plan, &study.job.market, Span::MICRO_SETUP);
-    let model_premiums =
-        premiums(study, (fit, dynamics, resolution), &plan.spreads.priced(), plan.sampling.spreads, span)?;
+pub fn spread_fit(study: &Study, plan: &CommodityPlan, part: Part) -> Result<Vec<SpreadFit>, StudyError> {
+    let (sampling, market, dynamics, span) =
+        (&study.plan.sampling, plan.market, part.dynamics, Span::MICRO_SETUP);
+    let model_premiums = premiums(study, market, part, &plan.spreads.priced(), sampling.spreads, span)?;
     let paper =
         Dynamics { a: dynamics.dynamics.a, beta: PAPER_BETA, variance: PAPER_VARIANCE }.with_zeta(None);
     let usable: Vec<SpreadOption> = plan.spreads.usable().map(|quote| quote.option).collect();
-    let paper_premiums =
-        premiums(study, (fit, paper, &plan.first_resolution()), &usable, plan.sampling.paper_spreads, span)?;
+    let paper_premiums = premiums(
+        study,
+        market,
+        Part { dynamics: paper, resolution: &plan.first_resolution(), ..part },
+        &usable,
+        sampling.paper_spreads,
+        span,
+    )?;
     let (mut premiums, mut paper_premiums) = (model_premiums.into_iter(), paper_premiums.into_iter());
     let (mut rows, mut errors, mut time_values) = (Vec::new(), 0.0, 0.0);
     for &(SpreadQuote { option, premium, .. }, reason) in &plan.spreads.quotes {

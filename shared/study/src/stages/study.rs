@@ -1,27 +1,32 @@
 //! What every stage works with: the job, its plan, the farm, and somewhere to put warnings.
 
 use std::cell::RefCell;
+use std::panic::resume_unwind;
 
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::task::{Outcome, Task};
 use contango_quant::Date;
-use contango_quant::market::Future;
+use contango_quant::correlation::Correlation;
+use contango_quant::index::ByRoot;
 use jiff::ToSpan;
 use serde::Serialize;
 
 use crate::error::StudyError;
 use crate::farm::{Farm, Halted};
-use crate::job::Job;
+use crate::job::{CommodityJob, Job};
 use crate::plan::Plan;
+use crate::plan::commodity::CommodityPlan;
 use crate::progress::{Progress, Span};
-use crate::results::{Book, FORMAT, FuturePrice, ModelFit, ProductResult, Results};
+use crate::results::{
+    Book, CommodityResult, FORMAT, FuturePrice, IndexFit, ModelFit, PairCorrelation, ProductResult, Results,
+};
 use crate::warning::{self, Notice, Warning};
 
 pub struct Study<'a> {
     pub job: &'a Job,
     pub plan: &'a Plan<'a>,
     pub farm: &'a dyn Farm,
-    pub progress: &'a Progress,
+    pub progress: Progress,
     warnings: RefCell<Vec<Warning>>,
 }
 
@@ -35,15 +40,15 @@ pub struct Priced {
 }
 
 impl<'a> Study<'a> {
-    pub fn new(plan: &'a Plan<'a>, farm: &'a dyn Farm, progress: &'a Progress) -> Self {
+    pub fn new(plan: &'a Plan<'a>, farm: &'a dyn Farm, progress: &Progress) -> Self {
         progress.plan(plan.work());
         let warnings = RefCell::new([&plan.job.warnings[..], &plan.warnings].concat());
-        Self { job: plan.job, plan, farm, progress, warnings }
+        Self { job: plan.job, plan, farm, progress: progress.clone(), warnings }
     }
 
     /// The day that is `years` after the valuation date.
     pub fn date_in(&self, years: f64) -> Date {
-        self.job.market.valuation_date.saturating_add(((365.0 * years).round() as i32).days())
+        self.plan.markets.valuation_date.saturating_add(((365.0 * years).round() as i32).days())
     }
 
     pub fn warn(&self, warning: Warning) {
@@ -52,7 +57,36 @@ impl<'a> Study<'a> {
 
     /// The same study with warnings of its own, for a stage that may have to be done again.
     pub fn attempt(&self) -> Self {
-        Self { warnings: RefCell::default(), ..*self }
+        Self { warnings: RefCell::default(), progress: self.progress.clone(), ..*self }
+    }
+
+    /// Does `stage` for each of `commodities` at once, so that together they fill the farm. Warnings and
+    /// errors come in the commodities' order, whichever ends first.
+    pub fn side_by_side<'p, T: Send>(
+        &self,
+        commodities: impl IntoIterator<Item = &'p CommodityPlan<'p>>,
+        stage: impl Fn(&Study, &CommodityPlan) -> Result<T, StudyError> + Sync,
+    ) -> Result<ByRoot<T>, StudyError> {
+        let studies = commodities
+            .into_iter()
+            .map(|it| (Self { progress: self.progress.of_commodity(it.label()), ..self.attempt() }, it));
+        let (studies, stage): (Vec<_>, _) = (studies.collect(), &stage);
+        let ended: Vec<_> = std::thread::scope(|scope| {
+            let start = |(study, commodity)| {
+                scope.spawn(move || (commodity, stage(&study, commodity), study.warnings()))
+            };
+            let threads: Vec<_> = studies.into_iter().map(start).collect();
+            threads
+                .into_iter()
+                .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
+                .collect()
+        });
+        let mut results = ByRoot::new();
+        for (commodity, result, warnings) in ended {
+            results.insert(commodity.root().into(), result.map_err(|error| error.about(commodity.label()))?);
+            warnings.into_iter().for_each(|warning| self.warn(warning.about(commodity.label())));
+        }
+        Ok(results)
     }
 
     pub fn warnings(&self) -> Vec<Warning> {
@@ -63,25 +97,49 @@ impl<'a> Study<'a> {
         warning::notices(self.warnings(), &self.job.accepted_warnings)
     }
 
-    /// The results of the micro model and the book.
-    pub fn results(&self, micro: ModelFit, priced: Priced) -> Results {
-        let (job, market, notices) = (self.job, &self.job.market, self.notices());
-        let price = |it: &Future| FuturePrice {
-            contract: market.code(it.contract),
-            expiry: it.last_trade,
-            price: it.price,
+    /// The results of each commodity's micro model, of its fit to options on the job's index, and of the book.
+    pub fn results(&self, mut fits: ByRoot<ModelFit>, index_fit: Vec<IndexFit>, priced: Priced) -> Results {
+        let (job, markets, notices) = (self.job, &self.plan.markets, self.notices());
+        let futures = markets.curves.iter().flat_map(|(root, curve)| {
+            curve.iter().map(|it| FuturePrice {
+                contract: it.contract.code(root),
+                expiry: it.last_trade,
+                price: it.price,
+            })
+        });
+        let only = if job.commodities.len() == 1 { fits.pop_first().map(|(_, fit)| fit) } else { None };
+        let weights = markets.value_shares();
+        let commodity = |commodity: &CommodityJob| {
+            Some(CommodityResult {
+                root: commodity.root().into(),
+                lot_size: commodity.lot_size,
+                weight: weights.get(commodity.root()).copied().filter(|weight| weight.is_finite()),
+                smiles_from: commodity.smiles_from.clone(),
+                micro: fits.remove(commodity.root())?,
+            })
         };
-        let index_vol_paths = self.plan.horizon().map(|_| self.plan.sampling.index_vols.paths());
+        let correlation = |(one, other, it): (&str, &str, Correlation)| PairCorrelation {
+            one: one.into(),
+            other: other.into(),
+            value: it.value,
+            stderr: it.stderr(),
+            weeks: it.weeks,
+        };
+        let is_simulated = self.plan.commodities.iter().any(|it| it.schedule.is_some());
         Results {
             format: FORMAT,
             title: job.title.clone(),
             note: job.note.clone(),
-            valuation_date: market.valuation_date,
-            index_level: market.index_level,
-            futures: market.futures.iter().map(price).collect(),
-            pricing_paths: priced.pricing_paths.or(index_vol_paths),
+            valuation_date: markets.valuation_date,
+            index_level: markets.index.level,
+            futures: futures.collect(),
+            pricing_paths: priced
+                .pricing_paths
+                .or(is_simulated.then(|| self.plan.sampling.index_vols.paths())),
             risk_paths: priced.risk_paths,
-            micro,
+            micro: ModelFit { index_fit, ..only.unwrap_or_default() },
+            commodities: job.commodities.iter().filter_map(commodity).collect(),
+            correlations: job.correlations.pairs().map(correlation).collect(),
             macro_model: None,
             products: priced.products,
             book: priced.book,
@@ -120,7 +178,7 @@ impl<'a> Study<'a> {
         let mut spent = vec![0.0];
         tasks.iter().for_each(|(_, cost)| spent.push(spent[spent.len() - 1] + cost));
         let total = spent[tasks.len()].max(f64::MIN_POSITIVE);
-        let progress = self.progress;
+        let progress = &self.progress;
         let on_done =
             |done: usize| progress.advance(span.phase, span.at(spent.get(done).unwrap_or(&total) / total));
         on_done(0);

@@ -10,7 +10,8 @@ use contango_quant::simulation::BookMeans;
 use super::bumps::{Asset, Bucket, Bump, ByTrade, RiskBlock, Spot};
 use super::ladder::Rung;
 use crate::job::{Job, Product};
-use crate::results::{Book, Delta, Ending, Gap, ProductResult, Valuation, Vega, Verdict};
+use crate::plan::Plan;
+use crate::results::{Book, CommodityRisk, Delta, Ending, Gap, ProductResult, Valuation, Vega, Verdict};
 
 /// A gap of this many vol shifts is relevant.
 const RELEVANT: f64 = 0.5;
@@ -80,92 +81,110 @@ impl Samples {
         self.with_vega_bias(position, change).widened(fit_error(&self.shift_noise, position))
     }
 
-    /// `lots` turns the position's ∂V/∂F into lots of the future.
-    fn deltas(&self, job: &Job, position: &Position, lots: Option<f64>) -> Vec<Delta> {
-        let delta = |&Spot { asset, price, .. }: &Spot| {
-            let Asset::Future(contract) = asset else { return None };
-            let per_share = estimate(&self.risk_blocks, |block| total(position, &block.deltas[&asset]));
-            let estimate = self.with_delta_bias(position, per_share).scaled(1.0 / price);
+    /// `notional` is what the position is multiplied by in a hedge.
+    fn deltas(&self, job: &Job, position: &Position, notional: Option<f64>) -> Vec<Delta> {
+        let delta = |Spot { asset, price, .. }: &Spot| {
+            let Asset::Future(future) = asset else { return None };
+            let per_share = estimate(&self.risk_blocks, |block| total(position, &block.deltas[asset]));
+            let (estimate, lot_size) = (
+                self.with_delta_bias(position, per_share).scaled(1.0 / price),
+                job.commodity(&future.root)?.lot_size,
+            );
             Some(Delta {
-                contract: job.market.code(contract),
+                contract: future.code(),
                 estimate,
-                hedge_lots: lots.map(|lots| estimate.scaled(-lots)),
+                hedge_lots: notional.map(|notional| estimate.scaled(-notional / lot_size)),
             })
         };
         self.spots.iter().filter_map(delta).collect()
     }
 
-    fn index_delta(&self, position: &Position) -> Estimate {
-        let held = || self.spots.iter().filter(|spot| spot.is_held);
+    /// That of the commodity `root`, or of all.
+    fn index_delta(&self, position: &Position, root: Option<&str>) -> Estimate {
+        let counts = |asset: &Asset| {
+            root.is_none() || matches!(asset, Asset::Future(it) if Some(&it.root[..]) == root)
+        };
+        let held = || self.spots.iter().filter(|spot| spot.is_held && counts(&spot.asset));
         let sum = |block: &RiskBlock| held().map(|spot| total(position, &block.deltas[&spot.asset])).sum();
         self.with_delta_bias(position, estimate(&self.risk_blocks, sum))
     }
 
+    fn by_commodity(&self, job: &Job, position: &Position) -> Vec<CommodityRisk> {
+        let is_micro = self.spots.iter().all(|spot| spot.asset != Asset::Index);
+        let risk = |root: &String| {
+            let own = self
+                .rungs
+                .iter()
+                .filter(|rung| matches!(&rung.bucket, Bucket::Future(it, _) if it.root == *root));
+            CommodityRisk {
+                root: root.clone(),
+                index_delta: job.risk.delta.then(|| self.index_delta(position, Some(root))),
+                total_vega: job.risk.vega.then(|| self.vega(position, own)),
+            }
+        };
+        let is_asked = is_micro && job.index.is_composite() && (job.risk.delta || job.risk.vega);
+        job.index.constituents.keys().filter(|_| is_asked).map(risk).collect()
+    }
+
     /// The sum of the vegas of `rungs`.
-    fn vega(&self, position: &Position, rungs: &[Rung]) -> Estimate {
+    fn vega<'r>(&self, position: &Position, rungs: impl Iterator<Item = &'r Rung> + Clone) -> Estimate {
         let sum = |block: &RiskBlock| {
-            rungs.iter().map(|rung| rung.vega(|bump| total(position, &block.changes[&bump]))).sum()
+            rungs.clone().map(|rung| rung.vega(|bump| total(position, &block.changes[&bump]))).sum()
         };
         self.with_vega_bias(position, estimate(&self.risk_blocks, sum))
     }
 
-    fn value(&self, job: &Job, position: &Position, lots: Option<f64>) -> Valuation {
+    fn value(&self, job: &Job, position: &Position, notional: Option<f64>) -> Valuation {
         let vega = |rung: &Rung| {
             let (contract, expiry) = match rung.bucket {
-                Bucket::Future(contract, expiry) => (Some(job.market.code(contract)), expiry),
+                Bucket::Future(ref future, expiry) => (Some(future.code()), expiry),
                 Bucket::IndexExpiry(expiry) => (None, expiry),
             };
-            Vega {
-                contract,
-                expiry,
-                estimate: self.vega(position, std::slice::from_ref(rung)),
-                bump: rung.bump,
-            }
+            Vega { contract, expiry, estimate: self.vega(position, std::iter::once(rung)), bump: rung.bump }
         };
         let price = estimate(&self.price_blocks, |block| total(position, &block.prices));
         Valuation {
             price: price.widened(fit_error(&self.vol_noise, position)),
             vol_shift: self.has_vol_shift.then(|| self.vol_shift(position)),
-            index_delta: job.risk.delta.then(|| self.index_delta(position)),
-            deltas: if job.risk.delta { self.deltas(job, position, lots) } else { Vec::new() },
+            index_delta: job.risk.delta.then(|| self.index_delta(position, None)),
+            by_commodity: self.by_commodity(job, position),
+            deltas: if job.risk.delta { self.deltas(job, position, notional) } else { Vec::new() },
             vegas: self.rungs.iter().map(vega).collect(),
-            total_vega: job.risk.vega.then(|| self.vega(position, &self.rungs)),
+            total_vega: job.risk.vega.then(|| self.vega(position, self.rungs.iter())),
             endings: Vec::new(),
         }
     }
 
-    fn value_product(&self, job: &Job, trade: usize) -> Valuation {
+    fn value_product(&self, Plan { job, markets, .. }: &Plan, trade: usize) -> Valuation {
         let Product { notional, trade: terms, .. } = &job.products[trade];
-        let dates = terms.dates(&job.market).into_iter().enumerate();
-        let can_end = terms.can_end_early() && terms.status(&job.market) != Status::Ended;
-        let live = dates.filter(|&(_, date)| can_end && date >= job.market.valuation_date);
+        let dates = markets.dates(terms).into_iter().enumerate();
+        let can_end = terms.can_end_early() && markets.status(terms) != Status::Ended;
+        let live = dates.filter(|&(_, date)| can_end && date >= markets.valuation_date);
         let endings = live.map(|(i, date)| Ending {
             date,
             probability: estimate(&self.price_blocks, |block| block.endings[trade][i]),
         });
-        Valuation {
-            endings: endings.collect(),
-            ..self.value(job, &[(trade, 1.0)], notional.map(|notional| notional / job.lot_size))
-        }
+        Valuation { endings: endings.collect(), ..self.value(job, &[(trade, 1.0)], *notional) }
     }
 }
 
-pub fn value_book(job: &Job, micro: &Samples, macro_model: Option<&Samples>) -> (Vec<ProductResult>, Book) {
+pub fn value_book(plan: &Plan, micro: &Samples, macro_model: Option<&Samples>) -> (Vec<ProductResult>, Book) {
+    let job = plan.job;
     let product = |(trade, product): (usize, &Product)| ProductResult {
         name: product.name.clone(),
         kind: product.trade.terms.kind().into(),
         notional: product.notional,
-        status: product.trade.status(&job.market),
-        micro: micro.value_product(job, trade),
-        macro_model: macro_model.map(|samples| samples.value_product(job, trade)),
+        status: plan.markets.status(&product.trade),
+        micro: micro.value_product(plan, trade),
+        macro_model: macro_model.map(|samples| samples.value_product(plan, trade)),
         gap: macro_model.filter(|_| micro.has_vol_shift).map(|samples| gap(micro, samples, trade)),
     };
     let position: Vec<_> =
         job.products.iter().map(|product| product.notional.unwrap_or(1.0)).enumerate().collect();
-    let lots = job.products.iter().any(|product| product.notional.is_some()).then_some(1.0 / job.lot_size);
+    let hedged = job.products.iter().any(|product| product.notional.is_some()).then_some(1.0);
     let book = Book {
-        micro: micro.value(job, &position, lots),
-        macro_model: macro_model.map(|samples| samples.value(job, &position, lots)),
+        micro: micro.value(job, &position, hedged),
+        macro_model: macro_model.map(|samples| samples.value(job, &position, hedged)),
     };
     (job.products.iter().enumerate().map(product).collect(), book)
 }

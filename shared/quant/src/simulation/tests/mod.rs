@@ -1,6 +1,7 @@
 //! The simulation against closed forms, the Dupire equation and itself.
 
 mod closed_forms;
+mod composites;
 mod digitals;
 mod repricing;
 mod spreads;
@@ -11,6 +12,7 @@ use super::*;
 use crate::contract::Contract;
 use crate::estimate::Estimate;
 use crate::market::Market;
+use crate::parameters::{CurveDynamics, Dynamics};
 use crate::roll::Holding;
 use crate::testing::{self, LOGNORMAL, ONE_YEAR, PAPER, blocks};
 
@@ -58,7 +60,8 @@ fn every_simd_level_and_thread_count_gives_the_same_bits() {
     let run = |simd, threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         let (curve, block) = (PAPER.with_zeta(Some(0.1)), blocks(1, 8192, 2048).next().unwrap());
-        let simulation = Simulation::of_curve(&schedule, curve, &local_vols, block, simd).unwrap();
+        let simulation =
+            Simulation::of(&schedule, &Models::single(&schedule, curve, &local_vols), block, simd).unwrap();
         let option = Vanilla { expiry: horizon, moneyness: 0.9 };
         pool.install(|| {
             (simulation.book(&market, &trades, true).unwrap(), simulation.vanillas(&[option]).unwrap())
@@ -93,11 +96,11 @@ fn futures_are_correlated_by_the_gap_between_their_maturities() {
     let (market, beta) = (testing::example(), 1.5);
     // The horizon is a close at which a stride ends, so the waiting futures are up to date.
     let schedule = schedule(&market, ONE_YEAR);
-    let close = schedule.factors[2].awake.start;
+    let close = schedule.curves[0].factors[2].awake.start;
     let model = (&schedule, Dynamics { beta, ..LOGNORMAL }, &[LocalVol::flat(0.0, 0.3)][..]);
     let covariances = estimates(model, blocks(16, 4096, 256), |simulation| {
         repricing::at_closes(simulation, &[close], 11, |_, index, sums| {
-            let spots = &index.futures.spots[0];
+            let spots = &index.futures.curves[0].spots[0];
             for (other, sum) in spots[2..].iter().zip(sums) {
                 *sum += (0..TILE)
                     .map(|path| f64::from((spots[1][path] - 1.0) * (other[path] - 1.0)))
@@ -105,8 +108,8 @@ fn futures_are_correlated_by_the_gap_between_their_maturities() {
             }
         })
     });
-    for (other, covariance) in schedule.factors[2..].iter().zip(covariances) {
-        let correlation = (-beta * (other.maturity - schedule.factors[1].maturity)).exp();
+    for (other, covariance) in schedule.curves[0].factors[2..].iter().zip(covariances) {
+        let correlation = (-beta * (other.maturity - schedule.curves[0].factors[1].maturity)).exp();
         assert_near(covariance, (0.09 * correlation * schedule.years(close)).exp_m1(), 0.0);
     }
 }
@@ -154,7 +157,7 @@ fn the_index_stays_a_martingale_when_it_rolls_into_ruined_futures() {
     let (horizon, market) = (date(2020, 3, 16), testing::example());
     let schedule = schedule(&market, horizon);
     let (roll, model) = (
-        schedule.factors[2].bought + 5,
+        schedule.curves[0].factors[2].bought + 5,
         (&schedule, Dynamics { beta: 2.0, ..LOGNORMAL }, &[LocalVol::flat(0.0, 40.0)][..]),
     );
     let growths = estimates(model, blocks(4, 1024, 256), |simulation| {
@@ -207,7 +210,7 @@ fn steps_are_halved_up_to_a_date_as_if_the_job_had_asked_for_more() {
     let (market, horizon) = (testing::example(), date(2020, 3, 16));
     let twice =
         Schedule::micro(&market, horizon, Stepping { steps_per_day: 2, ..Stepping::default() }).unwrap();
-    assert_eq!(schedule(&market, horizon).halved_until(horizon), twice);
-    let early = twice.halved_until(date(2019, 12, 20));
+    assert_eq!(schedule(&market, horizon).halved_until("CL", horizon), twice);
+    let early = twice.clone().halved_until("CL", date(2019, 12, 20));
     assert_eq!((early.steps(), early.steps_per_day()), (twice.steps() + 8, (4, 2)));
 }

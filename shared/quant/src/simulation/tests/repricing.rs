@@ -53,7 +53,7 @@ fn the_micro_model_reprices_the_futures_options_and_its_futures_and_index_are_ma
     // Each future steps as it does in a run, and then on for the few days until its option expires.
     let closes: Vec<usize> =
         (0..12).map(|future| schedule.close(market.futures_options[11 * future].expiry).unwrap()).collect();
-    schedule.factors.iter_mut().zip(&closes).for_each(|(factor, &close)| factor.awake.end = close);
+    schedule.curves[0].factors.iter_mut().zip(&closes).for_each(|(factor, &close)| factor.awake.end = close);
 
     let model = (&schedule, PAPER, std::slice::from_ref(&fit.local_vol));
     let means = estimates(model, blocks(64, 32_768, 32_768), |simulation| {
@@ -61,7 +61,7 @@ fn the_micro_model_reprices_the_futures_options_and_its_futures_and_index_are_ma
             let total = |tile: &[f32], payoff: &dyn Fn(f64) -> f64| {
                 tile.iter().map(|&x| payoff(x.into())).sum::<f64>()
             };
-            let (spots, sums) = (&index.futures.spots[0][future][..], &mut sums[13 * future..]);
+            let (spots, sums) = (&index.futures.curves[0].spots[0][future][..], &mut sums[13 * future..]);
             for (target, sum) in fit.smiles[future].targets.iter().zip(&mut *sums) {
                 let k = target.strike.level(PAPER.a);
                 *sum += target.strike.damping(PAPER.a)
@@ -201,7 +201,7 @@ fn the_dispersion_is_that_of_the_simulated_variance() {
     let model = (&schedule, Dynamics::of_index(variance), &[LocalVol::flat(0.0, 0.3)][..]);
     let squares = estimates(model, blocks(16, 8192, 256), |simulation| {
         at_closes(simulation, &[schedule.steps()], 1, |_, index, sums| {
-            sums[0] += index.futures.variances[0].iter().map(|&v| f64::from(v * v)).sum::<f64>();
+            sums[0] += index.futures.curves[0].variances[0].iter().map(|&v| f64::from(v * v)).sum::<f64>();
         })
     });
     let mean = 0.09 - 0.06 * (-2.0 * years).exp();

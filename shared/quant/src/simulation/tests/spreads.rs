@@ -24,7 +24,7 @@ fn prices(
     let (schedule, local_vols) =
         (Schedule::of_spreads(market.commodity(), options, Stepping::default()).unwrap(), [local_vol]);
     let price = |block| {
-        Simulation::of_curve(&schedule, curve, &local_vols, block, Simd::detect())
+        Simulation::of(&schedule, &Models::single(&schedule, curve, &local_vols), block, Simd::detect())
             .unwrap()
             .spreads(options)
             .unwrap()
@@ -82,17 +82,21 @@ fn with_one_shock_for_all_a_spread_option_is_an_option_on_the_spot() {
 fn variances_are_correlated_by_zeta_also_while_their_futures_wait() {
     let market = testing::example();
     let schedule = schedule(&market, ONE_YEAR);
-    let close = schedule.factors[2].awake.start;
+    let close = schedule.curves[0].factors[2].awake.start;
     let (chi, years) = (0.2, schedule.years(close));
     let dynamics = Dynamics { variance: Variance { kappa: 0.0, chi, ..LOGNORMAL.variance }, ..LOGNORMAL };
     let flat = [LocalVol::flat(0.0, 0.3)];
     for zeta in [None, Some(0.0), Some(1.5)] {
         let covariances = |block| {
-            let simulation =
-                Simulation::of_curve(&schedule, dynamics.with_zeta(zeta), &flat, block, Simd::detect())
-                    .unwrap();
+            let simulation = Simulation::of(
+                &schedule,
+                &Models::single(&schedule, dynamics.with_zeta(zeta), &flat),
+                block,
+                Simd::detect(),
+            )
+            .unwrap();
             repricing::at_closes(&simulation, &[close], 11, |_, index, sums| {
-                let variances = &index.futures.variances;
+                let variances = &index.futures.curves[0].variances;
                 for (other, sum) in variances[2..].iter().zip(sums) {
                     *sum += (0..TILE)
                         .map(|path| f64::from((variances[1][path] - 1.0) * (other[path] - 1.0)))
@@ -101,9 +105,10 @@ fn variances_are_correlated_by_zeta_also_while_their_futures_wait() {
             })
         };
         let means: Vec<Vec<f64>> = blocks(16, 2048, 256).map(covariances).collect();
-        for (i, other) in schedule.factors[2..].iter().enumerate() {
-            let correlation =
-                zeta.map_or(0.0, |zeta| (-zeta * (other.maturity - schedule.factors[1].maturity)).exp());
+        for (i, other) in schedule.curves[0].factors[2..].iter().enumerate() {
+            let correlation = zeta.map_or(0.0, |zeta| {
+                (-zeta * (other.maturity - schedule.curves[0].factors[1].maturity)).exp()
+            });
             assert_near(
                 Estimate::from_blocks(means.iter().map(|block| block[i])),
                 correlation * chi * chi * years,

@@ -1,61 +1,14 @@
-//! What a study finds: `results.json`, and the exhibits that only tables and the report show.
+//! A model's parameters, and how it fits its quotes.
 
 use std::collections::BTreeMap;
 
 use contango_quant::Date;
 use contango_quant::black::Right;
 use contango_quant::estimate::Estimate;
-use contango_quant::products::Status;
 use serde::{Deserialize, Serialize};
-
-use crate::warning::Notice;
-
-/// The version of the layout of `results.json`.
-pub const FORMAT: u32 = 1;
 
 /// A model's parameters by name.
 pub type Parameters = BTreeMap<String, f64>;
-
-/// The content of `results.json`. Nothing in it depends on when or where the job ran.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Results {
-    pub format: u32,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub title: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub note: Option<String>,
-    pub valuation_date: Date,
-    pub index_level: f64,
-    pub futures: Vec<FuturePrice>,
-    /// The paths behind each price and index vol, where anything was simulated.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub pricing_paths: Option<u64>,
-    /// The paths behind each vol shift, delta and vega, where any was asked for.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub risk_paths: Option<u64>,
-    pub micro: ModelFit,
-    #[serde(rename = "macro", skip_serializing_if = "Option::is_none")]
-    pub macro_model: Option<ModelFit>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub products: Vec<ProductResult>,
-    /// The sum of the products, each times its notional (1 where none is given).
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub book: Option<Book>,
-    /// The texts of `notices`.
-    pub warnings: Vec<String>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub notices: Vec<Notice>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct FuturePrice {
-    pub contract: String,
-    /// The last trade date.
-    pub expiry: Date,
-    pub price: f64,
-}
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -302,134 +255,4 @@ pub struct SpreadFit {
     /// Why it is not used.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct ProductResult {
-    pub name: String,
-    #[serde(rename = "type")]
-    pub kind: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub notional: Option<f64>,
-    #[serde(default)]
-    pub status: Status,
-    pub micro: Valuation,
-    #[serde(rename = "macro", skip_serializing_if = "Option::is_none")]
-    pub macro_model: Option<Valuation>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub gap: Option<Gap>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Book {
-    pub micro: Valuation,
-    #[serde(rename = "macro", skip_serializing_if = "Option::is_none")]
-    pub macro_model: Option<Valuation>,
-}
-
-/// A product's figures per unit of notional, or the book's in currency, in one model.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Valuation {
-    pub price: Estimate,
-    /// The change in price when every futures vol rises by 0.01.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub vol_shift: Option<Estimate>,
-    /// I ∂V/∂I.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub index_delta: Option<Estimate>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub deltas: Vec<Delta>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub vegas: Vec<Vega>,
-    /// The sum of `vegas`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub total_vega: Option<Estimate>,
-    /// The chance of ending on each date, for products that can end early.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub endings: Vec<Ending>,
-}
-
-/// ∂V/∂F of one future.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Delta {
-    pub contract: String,
-    #[serde(flatten)]
-    pub estimate: Estimate,
-    /// Lots to buy (sell, if negative) to cancel the delta of the notional.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub hedge_lots: Option<Estimate>,
-}
-
-/// ∂V/∂σ of one future's smile (micro) or one index expiry (macro), per unit of vol.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Vega {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub contract: Option<String>,
-    pub expiry: Date,
-    #[serde(flatten)]
-    pub estimate: Estimate,
-    pub bump: f64,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Ending {
-    pub date: Date,
-    #[serde(flatten)]
-    pub probability: Estimate,
-}
-
-/// (V micro - V macro) in units of each model's vol shift; null where that shift is zero.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Gap {
-    /// V micro - V macro.
-    pub difference: Estimate,
-    pub per_micro_shift: Option<Estimate>,
-    pub per_macro_shift: Option<Estimate>,
-    pub verdict: Verdict,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Verdict {
-    #[serde(rename = "relevant")]
-    Relevant,
-    #[serde(rename = "not relevant")]
-    NotRelevant,
-    #[serde(rename = "undecided")]
-    Undecided,
-}
-
-/// A finished study.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Findings {
-    pub results: Results,
-    pub micro: Surfaces,
-    pub macro_model: Option<Surfaces>,
-    /// The last close simulated, if any was.
-    pub horizon: Option<Date>,
-}
-
-/// A model's fitted functions of time and normalised level `k`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Surfaces {
-    /// L(t, k) at its nodes; each curve holds until its date.
-    pub local_vol: Vec<Curve>,
-    /// L(t, k) / √E[v | k] on some dates; empty where nothing was simulated.
-    pub leverage: Vec<Curve>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Curve {
-    pub date: Date,
-    /// `(k, value)` in increasing `k`.
-    pub points: Vec<(f64, f64)>,
 }
