@@ -122,7 +122,7 @@ fn the_energy_example_runs_both_models_and_tells_its_commodities_apart() {
     let metrics = fs::read_to_string(metrics).unwrap();
     assert!(
         metrics.contains(
-            r#"contango_last_success_fit_parameter{commodity="NG",model="micro",parameter="a",run="job"} 0.9"#
+            r#"contango_last_success_fit_parameter{commodity="NG",model="micro",parameter="a",run="default"} 0.9"#
         ),
         "{metrics}"
     );

@@ -113,7 +113,11 @@ fn market(job: &CommodityJob) -> Vec<String> {
         job.smiles_from.as_ref().map(|root| format!(", with the smiles of {root}")).unwrap_or_default();
     line(
         "contract",
-        format!("a lot gains {} a point, and the options' tick is {}{lender}", job.lot_size, market.tick),
+        format!(
+            "a lot gains {} a point, and the options' tick is {}{lender}",
+            job.lot_size,
+            (market.tick * 1e8).round() / 1e8
+        ),
     );
     lines
 }
