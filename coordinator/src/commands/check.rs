@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use contango_input::table::Reading;
 use contango_quant::discount::Discount;
 use contango_quant::market::{Exercise, Quote};
 
@@ -13,6 +14,7 @@ use contango_study::warning;
 
 /// Of each kind, without `--all`.
 const VIOLATIONS_SHOWN: usize = 10;
+const FILES_SHOWN: usize = 3;
 
 #[derive(Debug, clap::Args)]
 pub struct CheckArgs {
@@ -24,13 +26,16 @@ pub struct CheckArgs {
     /// Check a run that starts from this earlier output folder
     #[arg(long, value_name = "DIR")]
     from: Option<PathBuf>,
-    /// List every arbitrage, not only the largest ten of each kind
+    /// List every file and every arbitrage, not only the first few
     #[arg(long)]
     all: bool,
 }
 
 pub fn execute(args: CheckArgs) -> Result<(), Failure> {
-    let job = contango_input::load_job(&args.job, &args.set)?;
+    let (job, readings) = contango_input::JobSource::file(&args.job, &args.set).load_explained();
+    // What was taken comes first, as it may explain an error.
+    print(&(section("Tables", &tables(&readings, args.all)) + if readings.is_empty() { "" } else { "\n" }))?;
+    let job = job?;
     let earlier = args.from.as_deref().map(contango_input::load_earlier).transpose()?;
     let shown = if args.all { usize::MAX } else { VIOLATIONS_SHOWN };
     let heading: String = job.title.iter().chain(&job.note).map(|text| printable(text) + "\n").collect();
@@ -65,6 +70,18 @@ fn section(title: &str, lines: &[String]) -> String {
 /// Keeps a user's text from steering the terminal.
 fn printable(text: &str) -> String {
     text.trim_end().replace(char::is_control, " ")
+}
+
+/// Without `all`, only the first few files of a folder.
+fn tables(readings: &[Reading], all: bool) -> Vec<String> {
+    let of_one_key = |readings: &[Reading]| {
+        let shown = if all { readings.len() } else { readings.len().min(FILES_SHOWN) };
+        let texts: Vec<String> = readings[..shown].iter().map(Reading::to_string).collect();
+        let rest = (shown < readings.len())
+            .then(|| format!("and {} more files; --all lists them", readings.len() - shown));
+        texts.iter().flat_map(|text| text.lines()).map(String::from).chain(rest).collect::<Vec<_>>()
+    };
+    readings.chunk_by(|one, next| one.key == next.key).flat_map(of_one_key).collect()
 }
 
 fn labelled(label: &str, text: String) -> String {

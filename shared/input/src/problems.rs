@@ -5,6 +5,7 @@ use std::fmt::Display;
 
 use super::limits;
 use crate::error::{InputError, Problem};
+use crate::table::Reading;
 use contango_study::warning::{Code, Warning};
 pub(crate) use contango_study::wording::{quoted, some_of};
 
@@ -13,6 +14,7 @@ pub struct Problems {
     errors: RefCell<Vec<Problem>>,
     count: Cell<usize>,
     warnings: RefCell<Vec<Warning>>,
+    readings: RefCell<Vec<Reading>>,
 }
 
 impl Problems {
@@ -26,6 +28,18 @@ impl Problems {
         if self.count.replace(self.count.get() + 1) < limits::ERRORS_SHOWN {
             self.errors.borrow_mut().push(Problem::new(file, row, text));
         }
+    }
+
+    pub(crate) fn record(&self, reading: Reading) {
+        let mut readings = self.readings.borrow_mut();
+        if readings.last() != Some(&reading) {
+            readings.push(reading);
+        }
+    }
+
+    /// What has been taken from each table.
+    pub fn readings(&self) -> Vec<Reading> {
+        self.readings.take()
     }
 
     /// How many errors there are so far.

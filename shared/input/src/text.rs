@@ -36,7 +36,9 @@ pub fn decode(bytes: &[u8], declared: Option<&'static Encoding>) -> Decoded {
     let (text, ..) = encoding.decode(bytes);
     // Old DOS tools end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    let text = if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() };
+    let mut lines = text.split('\r');
+    let mut text = String::with_capacity(text.len()) + lines.next().unwrap_or_default();
+    lines.for_each(|line| text.extend(["\n", line.strip_prefix('\n').unwrap_or(line)]));
     Decoded { text, guessed: known.is_none().then(|| encoding.name()) }
 }
 

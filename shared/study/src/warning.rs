@@ -51,6 +51,7 @@ macro_rules! codes {
 // Warnings are shown in this order.
 codes! {
     SelfCheck = "self-check", Figures;
+    MarketMismatch = "market-mismatch", Figures;
     NoFixing = "no-fixing", Figures;
     NoIndexLevel = "no-index-level", Figures;
     TermUnits = "term-units", Figures;

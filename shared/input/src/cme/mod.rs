@@ -79,17 +79,13 @@ impl Report {
         let starts = |listing, line| {
             Section::starting_at(line, self.heading.date, (&rules, listing)) == Some(Section::Futures)
         };
-        rules
-            .spec
-            .report
-            .as_ref()
-            .is_some_and(|listing| rules.are_known() && self.text.lines().any(|line| starts(listing, line)))
+        rules.own_report().is_some_and(|listing| self.text.lines().any(|line| starts(listing, line)))
     }
 
     /// A commodity's settlements, and what of them is not used.
     pub fn take(&self, root: &str, take: Take) -> Result<(Settled, Vec<String>), InputError> {
         let (rules, problems) = (self.rules(root), Problems::default());
-        let listing = rules.spec.report.as_ref().filter(|_| rules.are_known());
+        let listing = rules.own_report();
         let listing = listing.ok_or_else(|| {
             InputError::in_file(&self.name, format_args!("{root} is in none of CME's reports"))
         })?;
@@ -164,14 +160,14 @@ impl Report {
             rules,
             problems,
         );
-        let product = listing.options.get(product);
+        let (exercise, tick) = rules.option_terms(listing.options.get(product).map(|it| &it.code[..]));
         Settled {
             root: rules.root.clone(),
             date,
             futures: futures.into_values().collect(),
             options,
-            exercise: product.and_then(|it| it.exercise).unwrap_or(rules.spec.exercise),
-            tick: product.and_then(|it| it.tick).unwrap_or(rules.spec.tick),
+            exercise,
+            tick,
             spreads,
         }
     }

@@ -105,7 +105,7 @@ impl Rows {
                 return rows;
             }
         }
-        if section != Section::Other {
+        if section != Section::Other && !may_end_with_prices(text) {
             problems.in_file(
                 name,
                 format_args!("is cut off among the prices of {}; download it again", rules.root),
@@ -118,4 +118,11 @@ impl Rows {
         }
         rows
     }
+}
+
+/// A report in the present layout can come without a closing line. Its last row must still be whole.
+fn may_end_with_prices(text: &str) -> bool {
+    let mut rows = text.lines().rev().map(str::trim_end).filter(|line| !line.is_empty());
+    let is_whole = text.ends_with('\n') || rows.next().map(str::len) >= rows.next().map(str::len);
+    is_whole && text.lines().take(20).any(|line| line.to_ascii_uppercase().contains("ACTUAL VOL"))
 }

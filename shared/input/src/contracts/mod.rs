@@ -27,7 +27,9 @@ pub struct Contracts(pub BTreeMap<String, Spec>);
 
 impl Contracts {
     pub fn built_in() -> Self {
-        Self(BUILT_IN_KEYS.clone().try_into().expect("a test reads it"))
+        static READ: LazyLock<Contracts> =
+            LazyLock::new(|| Contracts(BUILT_IN_KEYS.clone().try_into().expect("a test reads it")));
+        READ.clone()
     }
 
     /// The root that a contract is listed under, from that or from one of its aliases.
@@ -84,6 +86,48 @@ pub struct Rules {
 impl Rules {
     pub fn is_called(&self, root: &str) -> bool {
         self.names.iter().any(|name| name == root)
+    }
+
+    /// The exchange's codes of its futures or of its options, the best first.
+    pub fn codes(&self, of_options: bool) -> Vec<String> {
+        let options =
+            self.own_report().into_iter().flat_map(|it| &it.options).map(|it| it.code.to_ascii_uppercase());
+        options
+            .filter(|_| of_options)
+            .chain([self.root.clone(), self.listed_root().into()])
+            .chain(self.names.iter().cloned())
+            .collect()
+    }
+
+    /// For each kind of its calendar spread options, the physical code and then the financial one.
+    pub fn spread_codes(&self) -> Vec<Vec<String>> {
+        let spreads = self.own_report().into_iter().flat_map(|it| &it.spreads);
+        spreads.map(|it| [&it.physical, &it.financial].map(|code| code.to_ascii_uppercase()).into()).collect()
+    }
+
+    /// The months between the legs of the spread options that have this code.
+    pub fn spread_months(&self, code: &str) -> Option<i16> {
+        let mut spreads = self.own_report()?.spreads.iter();
+        spreads
+            .find(|it| [&it.physical, &it.financial].iter().any(|own| own.eq_ignore_ascii_case(code)))
+            .map(|it| it.months.into())
+    }
+
+    /// The style and the tick of the options that have this code, or of its usual ones.
+    pub fn option_terms(&self, code: Option<&str>) -> (Style, f64) {
+        let own = self
+            .own_report()
+            .zip(code)
+            .and_then(|(report, code)| report.options.iter().find(|it| it.code.eq_ignore_ascii_case(code)));
+        (
+            own.and_then(|it| it.exercise).unwrap_or(self.spec.exercise),
+            own.and_then(|it| it.tick).unwrap_or(self.spec.tick),
+        )
+    }
+
+    /// How CME lists it, unless its rules only stand in.
+    pub fn own_report(&self) -> Option<&InReport> {
+        self.spec.report.as_ref().filter(|_| self.are_known())
     }
 
     /// The root that the contract is listed under.

@@ -16,7 +16,7 @@ use crate::contracts::{PriceUnit, Rules, Style};
 use crate::market::option_files::{self, NamedAfter};
 use crate::market::options::OptionSource;
 use crate::market::quotes::QuotedAs;
-use crate::market::{self, futures, history, index_options, options, roll, spread_options};
+use crate::market::{self, futures, history, index_options, judge, options, roll, spread_options};
 use crate::table::source::{Commodities, Source};
 
 /// What the keys say, before any table is read.
@@ -53,11 +53,11 @@ pub struct Commodity {
 impl CommodityKeys {
     pub fn read(keys: &mut Keys, setting: &Setting) -> Self {
         Self {
-            futures: setting.table(keys, "futures", futures::FIELDS),
-            futures_options: setting.table(keys, "futures_options", &options::FIELDS),
-            index_options: setting.table(keys, "index_options", index_options::FIELDS),
-            spread_options: setting.table(keys, "spread_options", spread_options::FIELDS),
-            history: setting.table(keys, "history", roll::PRICE_FIELDS),
+            futures: setting.table(keys, "futures", futures::SHAPE.fields),
+            futures_options: setting.table(keys, "futures_options", options::SHAPE.fields),
+            index_options: setting.table(keys, "index_options", index_options::SHAPE.fields),
+            spread_options: setting.table(keys, "spread_options", spread_options::SHAPE.fields),
+            history: setting.table(keys, "history", roll::PRICES.fields),
             exercise: keys.choice("exercise"),
             tick: keys.positive("tick"),
             price_unit: keys.choice("price_unit"),
@@ -100,12 +100,19 @@ impl CommodityKeys {
         let first_file = |source: &Source| {
             Some(Source { path: option_files::list(&source.path).ok()?.remove(0), ..source.clone() })
         };
-        let tables =
-            [self.futures.clone(), self.futures_options.as_ref().and_then(first_file), self.history.clone()];
-        tables
-            .iter()
-            .flatten()
-            .find_map(|source| market::roots_shown(source, setting.today).into_iter().next())
+        let shown = |source: &Source| market::roots_shown(source, setting.today).into_iter().next();
+        let (options, contracts) = (self.futures_options.as_ref().and_then(first_file), &setting.contracts);
+        let is_known = |root: &str| contracts.0.contains_key(contracts.listed_root(root));
+        let of_options = || {
+            options
+                .as_ref()
+                .and_then(|it| shown(it).or_else(|| option_files::root_named(it, setting.today, is_known)))
+        };
+        // The options' own code, such as LO, is not the futures'.
+        let elsewhere = || {
+            Some(contracts.listed_root(&of_options().or_else(|| shown(self.history.as_ref()?))?).to_owned())
+        };
+        self.futures.as_ref().and_then(shown).or_else(elsewhere)
     }
 
     /// Reads the tables. `own_level` is that of its own excess-return index, where the job has it.
@@ -126,7 +133,7 @@ impl CommodityKeys {
             use_spreads,
             named_after,
         });
-        let futures_options =
+        let (futures_options, product) =
             chain.map(|chain| options::read(&chain, curve.as_deref(), &context)).unwrap_or_default();
         let index_options =
             self.index_options.as_ref().and_then(|source| index_options::read(source, own_level, &context));
@@ -161,8 +168,9 @@ impl CommodityKeys {
         let (mut futures, quoted) =
             (curve?, futures_options.iter().map(|option| option.contract).collect::<BTreeSet<_>>());
         futures.retain(|future| future.last_trade >= setting.today || quoted.contains(&future.contract));
+        let (style, tick) = rules.option_terms(product.as_deref());
         let (style, unit) =
-            (self.exercise.unwrap_or(spec.exercise), self.price_unit.unwrap_or(spec.price_unit).in_dollars());
+            (self.exercise.unwrap_or(style), self.price_unit.unwrap_or(spec.price_unit).in_dollars());
         let market = Market {
             valuation_date: setting.today,
             root: rules.root.clone(),
@@ -175,14 +183,21 @@ impl CommodityKeys {
             futures,
             futures_options,
             exercise: style.exercise(),
-            tick: self
-                .tick
-                .unwrap_or(crate::table::number::tidy(spec.tick * spec.price_unit.in_dollars() / unit)),
+            tick: self.tick.unwrap_or(crate::table::number::tidy(tick * spec.price_unit.in_dollars() / unit)),
             index_options: index_options.unwrap_or_default(),
             index_level: own_level.unwrap_or(1.0),
             roll: rule,
         };
         self.warn_of_assumptions(&market, &rules, setting);
+        if setting.problems.count() == errors {
+            self.futures_options
+                .iter()
+                .for_each(|source| judge::options(&market, (source, &rules), setting.problems));
+            let spreads = self.spread_options.iter().zip(&spread_quotes);
+            spreads.for_each(|(source, quotes)| {
+                judge::spread_options(&market, quotes, source, setting.problems)
+            });
+        }
         let lot_doubt = match self.lot_size {
             Some(_) => (unit != 1.0).then(|| "Prices are in cents, so with `lot_size` the notionals are too; without it they are in dollars.".into()),
             None => rules.assumption("a lot is 1,000 units,"),

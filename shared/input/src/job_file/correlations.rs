@@ -24,7 +24,7 @@ impl<'a> CorrelationKeys<'a> {
     pub fn read(mut keys: Keys<'a>, setting: &Setting) -> Self {
         let (matrix, history) = (
             setting.table(&mut keys, "matrix", &[]),
-            setting.table(&mut keys, "history", roll::PRICE_FIELDS),
+            setting.table(&mut keys, "history", roll::PRICES.fields),
         );
         let of_root = |(one, mut others): (String, Keys)| {
             others

@@ -80,8 +80,8 @@ impl IndexKeys {
             }),
             level: keys.positive("level"),
             total_return: keys.flag("total_return"),
-            roll: Roll { family, rule, holdings: setting.table(keys, "holdings", roll::HOLDING_FIELDS) },
-            options: setting.table(keys, "options", index_options::FIELDS),
+            roll: Roll { family, rule, holdings: setting.table(keys, "holdings", roll::HOLDINGS.fields) },
+            options: setting.table(keys, "options", index_options::SHAPE.fields),
         }
     }
 

@@ -16,7 +16,7 @@ use crate::limits;
 use crate::market::{Context, curves};
 use crate::problems::Problems;
 use crate::table::Field;
-use crate::table::source::{Dialect, Source};
+use crate::table::source::{Dialect, Recent, Source};
 
 pub struct Setting<'a> {
     pub job: &'a JobSource,
@@ -27,7 +27,9 @@ pub struct Setting<'a> {
     pub calendar: Calendar,
     pub discount: Discount,
     pub contracts: Contracts,
-    replaces_holidays: bool,
+    recent: Recent,
+    /// The last date of `market.holidays`.
+    last_own_holiday: Option<Date>,
 }
 
 impl<'a> Setting<'a> {
@@ -57,13 +59,18 @@ impl<'a> Setting<'a> {
             calendar: Calendar::Nymex,
             discount: Discount::Rate(rate.unwrap_or(0.0)),
             contracts: contracts::read(top.section("contracts")),
-            replaces_holidays: keys.has("holidays"),
+            recent: Recent::default(),
+            last_own_holiday: None,
         };
         let (own, added) = (setting.holidays(keys, "holidays"), setting.holidays(keys, "extra_holidays"));
-        setting.calendar = own
-            .map_or(Calendar::Nymex, Calendar::Holidays)
-            .with_holidays(&added.unwrap_or_default(), years_around(setting.today));
-        let curve = setting.table(keys, "discount", curves::DISCOUNT_FIELDS).zip(today);
+        setting.last_own_holiday = own.as_ref().and_then(|own| own.last().copied());
+        let (years, last) = (years_around(setting.today), setting.last_own_holiday);
+        let later =
+            Calendar::Nymex.holidays_in(years.clone()).filter(|&day| last.is_some_and(|last| day > last));
+        let calendar =
+            own.map_or(Calendar::Nymex, |own| Calendar::Holidays(own.into_iter().chain(later).collect()));
+        setting.calendar = calendar.with_holidays(&added.unwrap_or_default(), years);
+        let curve = setting.table(keys, "discount", curves::DISCOUNT.fields).zip(today);
         setting.discount = curve
             .and_then(|(source, today)| curves::discount(&source, today, problems))
             .unwrap_or(setting.discount);
@@ -83,12 +90,12 @@ impl<'a> Setting<'a> {
                 value.as_array()?.iter().map(as_date).collect()
             });
         }
-        curves::holidays(&self.table(keys, key, curves::HOLIDAY_FIELDS)?, self.problems)
+        curves::holidays(&self.table(keys, key, curves::HOLIDAYS.fields)?, self.problems)
     }
 
     /// The table that a key names.
     pub fn table(&self, keys: &mut Keys, key: &'static str, fields: &[Field]) -> Option<Source> {
-        tables::source(keys, key, fields, self.job, self.dialect)
+        tables::source(keys, key, fields, self.job, (self.dialect, &self.recent))
     }
 
     pub fn rules(&self, root: Option<&str>) -> Rules {
@@ -99,14 +106,23 @@ impl<'a> Setting<'a> {
         Context { today: self.today, calendar: &self.calendar, rules, problems: self.problems }
     }
 
-    /// Warns if `market.holidays` looks meant to add to the built-in ones, since it drops most of those until `horizon`.
-    pub fn warn_of_dropped_holidays(&self, horizon: Date) {
+    /// Warns if `market.holidays` ends before `horizon`, the job's last date, or if it looks meant to add to
+    /// the built-in ones, since it drops most of them.
+    pub fn warn_of_holidays(&self, horizon: Date) {
+        let Some(last) = self.last_own_holiday else { return };
         let usual = Calendar::Nymex
             .holidays_in(self.today.year()..=horizon.year())
             .filter(|day| (self.today..=horizon).contains(day));
+        let (covered, later): (Vec<Date>, Vec<Date>) = usual.partition(|&day| day <= last);
+        if last < self.today || !later.is_empty() {
+            let text = format!(
+                "`market.holidays` ends on {last}, and the job's dates on {horizon}; NYMEX's holidays are taken after it."
+            );
+            self.problems.warn(Code::Extrapolated, text);
+        }
         let (dropped, kept): (Vec<Date>, Vec<Date>) =
-            usual.partition(|&day| self.calendar.is_business_day(day));
-        if self.replaces_holidays && dropped.len() > kept.len() {
+            covered.into_iter().partition(|&day| self.calendar.is_business_day(day));
+        if dropped.len() > kept.len() {
             let what = "`market.holidays` replaces the built-in calendar, where `market.extra_holidays` adds to it, so these are business days";
             self.problems.warn_of(Code::Holidays, what, dropped.iter().map(Date::to_string).collect());
         }

@@ -26,6 +26,7 @@ use self::market::Setting;
 pub use self::source::{JobKeys, JobSource};
 use super::problems::Problems;
 use crate::error::InputError;
+use crate::table::Reading;
 use contango_quant::markets::Markets;
 use contango_study::Request;
 use contango_study::job::{Job, MACRO_PARAMETERS, short_table_warnings};
@@ -38,12 +39,20 @@ pub fn load_job(path: &Path, overrides: &[String]) -> Result<Job, InputError> {
 
 impl JobSource {
     pub fn load(&self) -> Result<Job, InputError> {
+        self.load_explained().0
+    }
+
+    /// Also says what was taken from each table, whether or not the job is valid.
+    pub fn load_explained(&self) -> (Result<Job, InputError>, Vec<Reading>) {
         let problems = Problems::default();
-        let (document, table) = Document::open(self, &problems)?;
-        let job = read(Keys::new(&document, table), self, &problems);
-        let (mut job, warnings) = problems.finish(job)?;
-        job.warnings = warnings;
-        Ok(job)
+        let job = Document::open(self, &problems)
+            .map(|(document, table)| read(Keys::new(&document, table), self, &problems));
+        let readings = problems.readings();
+        let with_warnings = |(mut job, warnings): (Job, _)| {
+            job.warnings = warnings;
+            job
+        };
+        (job.and_then(|job| problems.finish(job)).map(with_warnings), readings)
     }
 }
 
@@ -112,8 +121,12 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
         job.commodities.iter().filter_map(|it| Some(it.spread_quotes.last()?.option.expiry)).max();
     if let Some(horizon) = last_observed.max(last_quoted).max(last_spread) {
         short_table_warnings(&markets, horizon).into_iter().for_each(|it| problems.warn(it.code, it.text));
-        setting.warn_of_dropped_holidays(horizon);
     }
+    let last_option =
+        job.commodities.iter().filter_map(|it| Some(it.market.futures_options.last()?.expiry)).max();
+    setting.warn_of_holidays(
+        last_observed.max(last_quoted).max(last_spread).or(last_option).unwrap_or(setting.today),
+    );
     let (is_rolled, is_hedged) = (
         has_macro || last_observed.max(last_quoted).is_some(),
         risk.delta && products.iter().any(|it| it.notional.is_some()),

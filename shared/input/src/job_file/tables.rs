@@ -6,7 +6,7 @@ use toml::{Table, Value};
 use super::keys::Keys;
 use super::source::JobSource;
 use crate::table::Field;
-use crate::table::source::{Dialect, Source};
+use crate::table::source::{Dialect, Recent, Source};
 
 pub fn dialect(keys: &mut Keys, outer: Dialect) -> Dialect {
     let encoding = keys.get("encoding", "the name of an encoding, such as \"windows-1251\"", |value| {
@@ -28,7 +28,7 @@ pub fn source(
     key: &'static str,
     fields: &[Field],
     job: &JobSource,
-    shared: Dialect,
+    (shared, recent): (Dialect, &Recent),
 ) -> Option<Source> {
     let table = outer.get(key, "a path, or a table with a `file`", |value| match value {
         Value::String(_) => Some(Table::from_iter([("file".into(), value.clone())])),
@@ -40,5 +40,33 @@ pub fn source(
     let mut titles = keys.section("columns");
     let columns =
         fields.iter().filter_map(|field| Some((field.name.into(), titles.text(field.name)?))).collect();
-    Some(Source { key: Some(outer.dotted(key)), sheet, columns, dialect, ..job.table(&file?) })
+    let mut factors = keys.section("scale");
+    let scale = ["strike", "premium", "price"]
+        .into_iter()
+        .filter_map(|field| Some((field, factors.positive(field)?)));
+    // A bid, an ask and a last price are in the unit of the price beside them.
+    let with_like = |(field, factor): (&str, f64)| {
+        [field]
+            .into_iter()
+            .chain(["bid", "ask", "last"].into_iter().filter(|_| field != "strike"))
+            .map(|field| (field.to_owned(), factor))
+            .collect::<Vec<_>>()
+    };
+    let scale = scale.flat_map(with_like).collect();
+    let products = keys.get("product", "an exchange's code, such as \"LO\", or a list of them", |value| {
+        let code = |value: &Value| value.as_str().map(|code| code.trim().to_ascii_uppercase());
+        value.as_array().map_or_else(|| Some(vec![code(value)?]), |codes| codes.iter().map(code).collect())
+    });
+    let (products, across, recent) = (products.unwrap_or_default(), keys.choice("across"), recent.clone());
+    Some(Source {
+        key: Some(outer.dotted(key)),
+        sheet,
+        columns,
+        dialect,
+        products,
+        scale,
+        across,
+        recent,
+        ..job.table(&file?)
+    })
 }

@@ -4,7 +4,7 @@ use contango_quant::correlation::Correlations;
 
 use crate::problems::Problems;
 use crate::table::source::Source;
-use crate::table::{Field, Table};
+use crate::table::{Field, Shape, Table};
 
 const FIELDS: &[Field] = &[Field::required("correlation", &[])];
 /// How far the two halves, or the diagonal and 1, may be apart.
@@ -15,7 +15,8 @@ pub fn read(source: &Source, roots: &[&str], problems: &Problems) -> Correlation
     let (mut correlations, errors) = (Correlations::default(), problems.count());
     for &across in roots {
         let source = Source { columns: [("correlation".into(), across.into())].into(), ..source.clone() };
-        let Some(table) = Table::open(&source, FIELDS, problems).filter(|_| problems.count() == errors)
+        let Some(table) =
+            Table::open(&source, &Shape::of(FIELDS), problems).filter(|_| problems.count() == errors)
         else {
             break;
         };

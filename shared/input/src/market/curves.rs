@@ -9,24 +9,27 @@ use contango_quant::discount::Discount;
 use crate::limits::LARGEST_RATE;
 use crate::problems::Problems;
 use crate::table::source::Source;
-use crate::table::{Field, Table};
+use crate::table::{Field, Shape, Table};
 
-pub const HOLIDAY_FIELDS: &[Field] =
-    &[Field::required("date", &["holidaydate dates", "holiday holidays day"])];
-pub const DISCOUNT_FIELDS: &[Field] = &[
+pub const HOLIDAYS: Shape = Shape {
+    may_be_bare: true,
+    ..Shape::of(&[Field::required("date", &["holidaydate dates", "holiday holidays day"])
+        .fitting(super::names::is_date)])
+};
+pub const DISCOUNT: Shape = Shape::of(&[
     Field::required("date", &["maturity maturitydate paymentdate enddate pillar expiry"]),
     Field::required("discount", &["discountfactor df factor"]),
-];
+]);
 
 pub fn holidays(source: &Source, problems: &Problems) -> Option<BTreeSet<Date>> {
-    let table = Table::open(source, HOLIDAY_FIELDS, problems)?;
-    let dates = table.dates("date");
+    let table = Table::open(source, &HOLIDAYS, problems)?;
+    let dates = table.dates_where("date", |_, day| day.weekday().to_monday_zero_offset() < 5);
     Some(table.rows().filter_map(|row| table.need(row, "date", &dates)).collect())
 }
 
 pub fn discount(source: &Source, today: Date, problems: &Problems) -> Option<Discount> {
     let errors = problems.count();
-    let table = Table::open(source, DISCOUNT_FIELDS, problems)?;
+    let table = Table::open(source, &DISCOUNT, problems)?;
     let (dates, factors) = (table.dates("date"), table.fractions("discount"));
     let mut pillars = Vec::new();
     for row in table.rows() {
@@ -63,7 +66,7 @@ pub fn bill_rates(source: &Source, problems: &Problems) -> Option<BTreeMap<Date,
         Field::required("date", &["auctiondate", "observationdate day"]),
         Field::required("rate", &["highrate discountrate billrate"]),
     ];
-    let table = Table::open(source, FIELDS, problems)?;
+    let table = Table::open(source, &Shape::of(FIELDS), problems)?;
     let (dates, rates) = (table.dates("date"), table.fractions("rate"));
     let rows: Vec<_> = table
         .rows()

@@ -4,40 +4,48 @@ use contango_quant::Date;
 use contango_quant::contract::Contract;
 use contango_quant::market::Future;
 
-use super::{CONTRACT_NAMES, Context, EXPIRY_NAMES, SETTLEMENT_NAMES};
+use super::Context;
+use super::names::{self, EXPIRY_NAMES, LAST_TRADE_NAMES};
+use super::prices::{self, Allowed};
+use super::rows::Rows;
 use crate::table::code::is_cash;
 use crate::table::source::Source;
-use crate::table::{Entry, Field};
+use crate::table::{Entry, Field, Need, Shape};
 use contango_study::warning::Code;
 
-pub const PRICE: Field = Field::required(
-    "price",
-    &[
-        SETTLEMENT_NAMES,
-        "futureprice futuresprice forwardprice forward",
-        "close closeprice",
-        "last lastprice pxlast mid",
-    ],
-);
-pub const FIELDS: &[Field] = &[
-    Field::required("contract", CONTRACT_NAMES),
-    PRICE,
-    Field::optional(
-        "expiry",
-        &["lasttradedate lasttradingday lasttradingdate lasttradeabledt ltd", EXPIRY_NAMES, "lasttrade"],
-    ),
-];
+pub const SHAPE: Shape = Shape::of(&[
+    names::CONTRACT,
+    Field { need: Need::Usual, ..names::PRICE },
+    Field::optional("expiry", &[LAST_TRADE_NAMES, EXPIRY_NAMES, "lasttrade"]),
+    names::BID,
+    names::ASK,
+    names::PRODUCT,
+    names::YEAR,
+    names::TRADE_DATE,
+    names::TIME,
+    names::ANY_STRIKE,
+    names::ANY_RIGHT,
+]);
 
 /// The curve in order of delivery, expired futures included; `None` if it has an error.
 pub fn read(source: &Source, context: &Context) -> Option<Vec<Future>> {
     let (problems, errors) = (context.problems, context.problems.count());
-    let mut table = context.open(source, FIELDS, "contract")?;
-    let listed = table.rows().len();
-    table.leave_out(|table, row| is_cash(table.text(row, "contract")));
-    if table.rows().len() < listed {
+    let mut table = context.open(source, &SHAPE, Rows::Futures)?;
+    if !(table.has("price") || (table.has("bid") && table.has("ask"))) {
+        table.refuse(format_args!(
+            "has no price column among {}; {}",
+            table.titles(),
+            source.how_to_name("columns.price")
+        ));
+        return None;
+    }
+    if table.leave_out("of the cash price", |table, row| is_cash(table.text(row, "contract"))) > 0 {
         problems.warn(Code::RowUnused, "The curve's cash price is no future and is left out.");
     }
-    let (prices, expiries) = (table.amounts("price"), table.dates("expiry"));
+    let prices = prices::read(&mut table, "price", Allowed { single: true, bid_and_ask: true }, context);
+    let expiries = table.dates_where("expiry", |row, day| {
+        context.contract(&table, (row, "contract"), Some(day)).is_ok_and(|it| is_near_delivery(day, it))
+    });
     let contracts = context.contracts(&table, "contract", |row| expiries[row].value());
     let (mut rows, mut unpriced, mut moved) = (Vec::new(), Vec::new(), Vec::new());
     for row in table.rows() {
@@ -57,7 +65,7 @@ pub fn read(source: &Source, context: &Context) -> Option<Vec<Future>> {
             }
             Entry::Bad => continue,
         };
-        match prices[row] {
+        match prices[row].map(|price| price.value) {
             Entry::Value(price) => rows.push((contract, Future { contract, last_trade, price }, row)),
             Entry::Blank => unpriced.push(context.code(contract)),
             Entry::Bad => {}

@@ -6,27 +6,47 @@ use contango_quant::commodity::future_in;
 use contango_quant::contract::Contract;
 use contango_quant::market::{Future, FuturesOption, Quote};
 
+use super::names::{self, STRIKE_NAMES};
 use super::option_files::{self, NamedAfter};
+use super::option_terms::{self, Notes, Terms};
 use super::quotes::{self, Quoted, QuotedAs};
-use super::{
-    CONTRACT_NAMES, Context, EXPIRY_NAMES, PREMIUM_NAMES, RIGHT_NAMES, STRIKE_NAMES, VOL_NAMES,
-    beyond_horizon,
-};
+use super::rows::Rows;
+use super::{Context, beyond_horizon, strikes};
 use crate::limits;
 use crate::table::source::Source;
-use crate::table::{Entry, Field, Table};
+use crate::table::{Across, Entry, Field, Need, Shape, Table};
 use contango_study::warning::Code;
 
-pub const FIELDS: [Field; 8] = [
-    Field::required("contract", CONTRACT_NAMES),
-    Field::required("strike", STRIKE_NAMES),
-    Field::optional("expiry", &["optionexpiry optionexpiration optexpiredt", EXPIRY_NAMES]),
-    Field::optional("vol", VOL_NAMES),
-    Field::optional("type", RIGHT_NAMES),
-    Field::optional("premium", PREMIUM_NAMES),
-    Field::optional("bid", &["bidprice pxbid"]),
-    Field::optional("ask", &["askprice pxask offer"]),
-];
+pub const SHAPE: Shape = Shape {
+    grids: &[
+        Across { top: "contract", is_top: is_month, side: "label", cells: "vol" },
+        Across { top: "label", is_top: strikes::is_label, side: "contract", cells: "vol" },
+        Across { top: "expiry", is_top: names::is_date, side: "label", cells: "vol" },
+    ],
+    sided: names::SIDED,
+    ..Shape::of(&[
+        Field { need: Need::Usual, ..names::CONTRACT },
+        Field::usual("strike", STRIKE_NAMES),
+        names::OPTION_EXPIRY,
+        names::VOL,
+        names::RIGHT,
+        names::PREMIUM,
+        names::BID,
+        names::ASK,
+        Field::helpful("moneyness", &["relativestrike"], strikes::is_label),
+        Field::helpful("delta", &[], strikes::is_label),
+        names::LAST,
+        names::PRODUCT,
+        names::YEAR,
+        names::TRADE_DATE,
+        names::TIME,
+    ])
+};
+
+/// `10P` is no October contract.
+fn is_month(text: &str) -> bool {
+    names::is_contract(text) && !strikes::is_label(text)
+}
 
 /// The job's `market.futures_options`.
 pub struct OptionSource {
@@ -46,45 +66,38 @@ struct Key {
     right: Option<Right>,
 }
 
-/// What the warnings list, over all files.
-#[derive(Default)]
-struct Notes {
-    unquoted: Vec<String>,
-    moved: Vec<String>,
-    serial: Vec<String>,
-    own_month: Vec<String>,
-}
-
-/// Every quote, in canonical order. Without a valid curve, only the cells are checked.
-pub fn read(wanted: &OptionSource, curve: Option<&[Future]>, context: &Context) -> Vec<FuturesOption> {
+/// Every quote in canonical order, and the exchange's code of their product where the table has it.
+/// Without a valid curve, only the cells are checked.
+pub fn read(
+    wanted: &OptionSource,
+    curve: Option<&[Future]>,
+    context: &Context,
+) -> (Vec<FuturesOption>, Option<String>) {
     let (problems, errors, name) = (context.problems, context.problems.count(), wanted.source.name());
-    let (mut quotes, mut notes) = (Vec::new(), Notes::default());
+    let (mut quotes, mut notes, mut product) = (Vec::new(), Notes::default(), None);
     let files = option_files::list(&wanted.source.path).map_err(|cause| problems.in_file(&name, cause));
     for path in files.unwrap_or_default() {
-        let mut fields = FIELDS;
-        fields[0].required = path == wanted.source.path && wanted.named_after.is_none();
         let source = Source { path, ..wanted.source.clone() };
-        let Some(table) = context.open(&source, &fields, "contract") else { continue };
+        let Some(mut table) = context.open(&source, &SHAPE, Rows::Options) else { continue };
         if quotes.len() + table.rows().len() > limits::FUTURES_OPTIONS {
             problems.in_file(
                 &name,
                 format_args!("has more than the limit of {} quotes", limits::FUTURES_OPTIONS),
             );
-            return Vec::new();
+            return (Vec::new(), None);
         }
-        let Some(quoted) = quotes::read(&table, &wanted.source, wanted.quotes, wanted.use_spreads, context)
+        let Some(first) = table.rows().next() else { continue };
+        let root = crate::table::ticker::code_in(table.text(first, "contract"), context.today)
+            .and_then(|code| code.root);
+        product = product.or(table.has("product").then(|| table.text(first, "product").to_owned())).or(root);
+        let Some(quoted) = quotes::read(&mut table, wanted.quotes, wanted.use_spreads, context) else {
+            continue;
+        };
+        let Some(terms) = option_terms::read(&mut table, wanted.named_after, curve, context, &mut notes)
         else {
             continue;
         };
-        let underlying = match curve {
-            Some(curve) if !table.has("contract") => {
-                let named = option_files::underlying(&source, wanted.named_after, curve, context);
-                let Ok(named) = named.map_err(|cause| table.refuse(cause)) else { continue };
-                Some(named)
-            }
-            _ => None,
-        };
-        let rows = rows(&table, &quoted, underlying, curve, context, &mut notes);
+        let rows = rows(&table, &quoted, &terms, context, &mut notes);
         let field = ["premium", "vol", "bid"].into_iter().find(|field| table.has(field)).unwrap_or("strike");
         quotes.extend(table.unique(rows, field, |key| describe(key, context)));
     }
@@ -95,81 +108,71 @@ pub fn read(wanted: &OptionSource, curve: Option<&[Future]>, context: &Context) 
     if quotes.is_empty() && curve.is_some() && problems.count() == errors {
         problems.in_file(&name, format_args!("has no quote of {}", context.rules.root));
     }
-    problems.warn_of(Code::RowUnused, "Options without a quote are left out", notes.unquoted);
-    problems.warn_of(
-        Code::DateMoved,
-        "Option expiries that are no business day move to the next",
-        notes.moved,
-    );
-    problems.warn_of(
-        Code::SerialOptions,
-        "Options of a serial month exercise into a later future",
-        notes.serial,
-    );
-    let what =
-        "Options are taken on their own month's future, as the curve lacks the one that they exercise into";
-    problems.warn_of(Code::ContractAssumed, what, notes.own_month);
-    one_vol_a_strike(quotes, curve.unwrap_or_default(), context)
+    for (code, what, items) in [
+        (Code::RowUnused, "Options without a quote are left out", notes.unquoted),
+        (Code::DateMoved, "Option expiries that are no business day move to the next", notes.moved),
+        (Code::SerialOptions, "Options of a serial month exercise into a later future", notes.serial),
+        (
+            Code::ContractAssumed,
+            "Options are taken on their own month's future, as the curve lacks the one that they exercise into",
+            notes.own_month,
+        ),
+        (
+            Code::ExpiryAssumed,
+            "Options that name no contract are taken to be on the next to expire",
+            notes.next_to_expire,
+        ),
+    ] {
+        problems.warn_of(code, what, items);
+    }
+    (one_vol_a_strike(quotes, curve.unwrap_or_default(), context), product)
 }
 
-/// `underlying` is what the file's name says: its contract, and perhaps its expiry.
 fn rows(
     table: &Table,
     quoted: &Quoted,
-    underlying: Option<(Contract, Option<Date>)>,
-    curve: Option<&[Future]>,
+    terms: &[Option<Terms>],
     context: &Context,
     notes: &mut Notes,
 ) -> Vec<(Key, Quote, usize)> {
-    let (strikes, expiries) = (table.amounts("strike"), table.dates("expiry"));
-    let contracts = context.contracts(table, "contract", |row| expiries[row].value());
-    let mut rows = Vec::new();
+    let Some(places) = strikes::read(table, |row| Some(terms[row]?.future.price), context.today) else {
+        return Vec::new();
+    };
     // A fault of a whole smile is reported at its first row.
-    let mut reported = std::collections::BTreeSet::new();
+    let (mut rows, mut reported) = (Vec::new(), std::collections::BTreeSet::new());
     for row in table.rows() {
-        let named = underlying.map(|(contract, _)| contract);
-        let contract = if table.has("contract") { table.need(row, "contract", &contracts) } else { named };
-        let (Some(strike), Some(month), Some(curve)) = (table.need(row, "strike", &strikes), contract, curve)
+        let (Some(place), Some(Terms { future, expiry })) = (table.need(row, "strike", &places), terms[row])
         else {
             continue;
         };
-        let mut refuse = |field: &str, cause: String| {
-            if reported.insert(cause.clone()) {
-                table.complain(row, field, cause);
-            }
-        };
-        let contract = underlying_of(month, curve, context, notes);
-        let Some(future) = future_in(curve, contract) else {
-            refuse(
-                "contract",
-                format!("{} has options, but no price in the futures table", context.code(contract)),
-            );
-            continue;
-        };
-        let expiry = match (expiries[row], underlying) {
-            (Entry::Bad, _) => continue,
-            (Entry::Value(day), _) | (_, Some((_, Some(day)))) => {
-                context.following(&context.rules.calendar, day, &mut notes.moved)
-            }
-            _ => {
-                context.warn_if_assumed("option expiries");
-                context.rules.option_expiry(month, future_in(curve, month).map(|it| it.last_trade))
-            }
-        };
-        if expiry > future.last_trade {
-            let (code, last_trade) = (context.code(contract), future.last_trade);
-            refuse(
-                "expiry",
-                format!("options on {code} expire on {expiry}, after its last trade date {last_trade}"),
-            );
-        } else if let Some(cause) = beyond_horizon(context.today, expiry) {
-            refuse("expiry", cause);
+        let (code, last_trade) = (context.code(future.contract), future.last_trade);
+        let too_late = (expiry > last_trade)
+            .then(|| format!("options on {code} expire on {expiry}, after its last trade date {last_trade}"));
+        if let Some(cause) = too_late
+            .or_else(|| beyond_horizon(context.today, expiry))
+            .filter(|cause| reported.insert(cause.clone()))
+        {
+            table.complain(row, "expiry", cause);
         }
-        let key = Key { expiry, contract, strike, right: quoted[row].0 };
-        match quoted[row].1 {
-            Entry::Value(quote) => rows.push((key, quote, row)),
-            Entry::Blank => notes.unquoted.push(describe(&key, context)),
-            Entry::Bad => {}
+        let (right, quote) = quoted[row];
+        let years = contango_quant::calendar::years_between(context.today, expiry);
+        let deviation = if let Entry::Value(Quote::Vol(vol)) = quote {
+            Some(vol * years.sqrt()).filter(|&it| it > 0.0)
+        } else {
+            None
+        };
+        let key = place.strike(future.price, deviation).map(|strike| Key {
+            expiry,
+            contract: future.contract,
+            strike,
+            right,
+        });
+        match (quote, key) {
+            (Entry::Bad, _) => {}
+            (Entry::Value(quote), Some(key)) => rows.push((key, quote, row)),
+            (_, key) => notes.unquoted.push(
+                key.map_or_else(|| format!("a delta of {code} of {expiry}"), |key| describe(&key, context)),
+            ),
         }
     }
     rows
@@ -204,19 +207,6 @@ fn one_vol_a_strike(
     let option =
         |(Key { expiry, contract, strike, .. }, quote, _)| FuturesOption { contract, expiry, strike, quote };
     quotes.into_iter().map(option).collect()
-}
-
-/// The future that the options of `month` exercise into. A curve that lacks it, and has `month` itself, is
-/// taken at its word.
-fn underlying_of(month: Contract, curve: &[Future], context: &Context, notes: &mut Notes) -> Contract {
-    let by_rule = context.rules.spec.underlying(month);
-    if by_rule == month {
-        return month;
-    }
-    let is_kept = future_in(curve, by_rule).is_none() && future_in(curve, month).is_some();
-    let list = if is_kept { &mut notes.own_month } else { &mut notes.serial };
-    list.push(format!("{} into {}", context.code(month), context.code(by_rule)));
-    if is_kept { month } else { by_rule }
 }
 
 fn describe(key: &Key, context: &Context) -> String {

@@ -5,10 +5,14 @@ use contango_quant::black::Right;
 use contango_quant::market::Quote;
 
 use super::Context;
-use crate::table::number::tidy;
-use crate::table::source::Source;
-use crate::table::{Entry, Table};
+use super::prices::{self, Allowed, Price};
+use crate::table::number::Numeral;
+use crate::table::ticker::Ticker;
+use crate::table::{Entry, Table, is_blank};
 use contango_study::warning::Code;
+
+/// A vendor writes a vol under this where it has none.
+const NO_VOL: f64 = 1e-3;
 
 /// Which columns count where a table quotes an option in several ways.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -23,86 +27,110 @@ pub type Quoted = Vec<(Option<Right>, Entry<Quote>)>;
 
 /// `use_spreads` is whether a bid and an ask give their spread as well as their mid.
 pub fn read(
-    table: &Table,
-    source: &Source,
+    table: &mut Table,
     choice: Option<QuotedAs>,
     use_spreads: bool,
     context: &Context,
 ) -> Option<Quoted> {
-    let uses = |way: QuotedAs, fields: &[&str]| {
-        choice.is_none_or(|it| it == way) && fields.iter().all(|it| table.has(it))
+    let rights = rights(table, context);
+    let has_sides = table.has("type") || rights.iter().any(|right| right.value().is_some());
+    let allows = |way: QuotedAs| choice.is_none_or(|it| it == way);
+    let allowed = Allowed {
+        single: allows(QuotedAs::Premium) && has_sides && table.has("premium"),
+        bid_and_ask: allows(QuotedAs::BidAsk) && has_sides && table.has("bid") && table.has("ask"),
     };
-    let by_vol = uses(QuotedAs::Vol, &["vol"]);
-    let by_premium = uses(QuotedAs::Premium, &["type", "premium"]);
-    let by_spread = uses(QuotedAs::BidAsk, &["type", "bid", "ask"]);
-    if !(by_vol || by_premium || by_spread) {
+    let has_premiums = allowed.single || allowed.bid_and_ask;
+    if has_premiums && choice.is_none() && table.source().dialect.vol_unit.is_none() && is_volume(table) {
+        table.ignore("vol", "whole numbers, as a volume does");
+    }
+    let by_vol = allows(QuotedAs::Vol) && table.has("vol");
+    if !(by_vol || has_premiums) {
         let needs = match choice {
             None => "a vol column, or type and premium, or type, bid and ask",
             Some(QuotedAs::Vol) => "a vol column",
             Some(QuotedAs::Premium) => "type and premium columns",
             Some(QuotedAs::BidAsk) => "type, bid and ask columns",
         };
-        let missing = if table.has("type") {
+        let missing = if has_sides {
             "premium"
         } else if table.has("premium") {
             "type"
         } else {
             "vol"
         };
-        let how = source.how_to_name(&format!("columns.{missing}"));
+        let how = table.source().how_to_name(&format!("columns.{missing}"));
         table.refuse(format_args!("needs {needs}. If a column has another name, {how}"));
         return None;
     }
-    let blank = || vec![Entry::Blank; table.rows().len()];
-    let vols = if by_vol { table.ratios("vol", source.dialect.vol_unit) } else { blank() };
-    let amounts = |used: bool, field: &str| if used { table.amounts(field) } else { blank() };
-    let (premiums, bids, asks) =
-        (amounts(by_premium, "premium"), amounts(by_spread, "bid"), amounts(by_spread, "ask"));
-    let rights = rights(table);
+    let vols = if by_vol {
+        table.ratios("vol", table.source().dialect.vol_unit)
+    } else {
+        vec![Entry::Blank; table.rows().len()]
+    };
+    let premiums = prices::read(table, "premium", allowed, context);
     let quote = |row: usize| {
-        let refuse = |field: &str, cause: String| {
-            table.complain(row, field, cause);
-            Entry::Bad
-        };
-        let premium = |premium: f64, half_spread: f64| {
-            let right = table.need(row, "type", &rights);
-            right.map_or(Entry::Bad, |right| Entry::Value(Quote::Premium { right, premium, half_spread }))
-        };
-        let cells = [("vol", vols[row]), ("premium", premiums[row]), ("bid", bids[row]), ("ask", asks[row])];
-        if let Some((field, _)) =
-            cells.iter().find(|(_, entry)| entry.value().is_some_and(|value| value < 0.0))
-        {
-            return refuse(field, format!("the {field} {} is negative", table.text(row, field)));
+        let (vol, premium) = (vols[row].value(), premiums[row].value());
+        let signed = [("vol", vol), ("premium", premium.map(|it| it.value))];
+        if let Some((field, _)) = signed.iter().find(|(_, value)| value.is_some_and(|value| value < 0.0)) {
+            table.complain(row, field, format_args!("the {field} {} is negative", table.text(row, field)));
+            return Entry::Bad;
         }
-        match (vols[row].value(), premiums[row].value(), bids[row].value().zip(asks[row].value())) {
-            _ if cells.iter().any(|(_, entry)| *entry == Entry::Bad) => Entry::Bad,
-            (Some(vol), also, spread) => {
-                if also.is_some() || spread.is_some() {
-                    context.problems.warn(
-                        Code::QuoteChosen,
-                        "Options have both a vol and a premium, and the vol is used; market.quotes chooses.",
-                    );
-                }
+        match (vol, premium) {
+            _ if vols[row] == Entry::Bad || premiums[row] == Entry::Bad => Entry::Bad,
+            (Some(vol), None) => Entry::Value(Quote::Vol(vol)),
+            (Some(vol), Some(_)) if vol >= NO_VOL => {
+                context.problems.warn(
+                    Code::QuoteChosen,
+                    "Options have both a vol and a premium, and the vol is used; market.quotes chooses.",
+                );
                 Entry::Value(Quote::Vol(vol))
             }
-            (None, Some(amount), _) => premium(amount, 0.0),
-            (None, None, Some((bid, ask))) if bid > ask => {
-                refuse("bid", format!("the bid {bid} is above the ask {ask}"))
+            (vol, Some(Price { value, half_spread })) => {
+                vol.inspect(|_| table.note("took the premium where the vol is zero".into()));
+                let half_spread = if use_spreads { half_spread } else { 0.0 };
+                table.need(row, "type", &rights).map_or(Entry::Bad, |right| {
+                    Entry::Value(Quote::Premium { right, premium: value, half_spread })
+                })
             }
-            (None, None, Some((bid, ask))) => {
-                premium(tidy(0.5 * (bid + ask)), if use_spreads { tidy(0.5 * (ask - bid)) } else { 0.0 })
-            }
-            (None, None, None) => Entry::Blank,
+            (None, None) => Entry::Blank,
         }
     };
     Some(table.rows().map(|row| (rights[row].value(), quote(row))).collect())
 }
 
-/// The `type` column.
-pub fn rights(table: &Table) -> Vec<Entry<Right>> {
-    table.entries("type", |_, text| match text.to_ascii_lowercase().as_str() {
-        "c" | "call" | "calls" => Ok(Right::Call),
-        "p" | "put" | "puts" => Ok(Right::Put),
-        _ => Err("is neither call nor put".into()),
-    })
+/// Whether a column headed just `Vol` counts trades.
+fn is_volume(table: &Table) -> bool {
+    let is_count =
+        |text: &str| is_blank(text) || Numeral::new(text).is_some_and(|numeral| numeral.is_whole());
+    table.is_titled("vol", "vol")
+        && !table.title("vol").contains('%')
+        && table.rows().all(|row| is_count(table.text(row, "vol")))
+}
+
+/// 1 for a call and 0 for a put are the FIX protocol's, which CME's files follow.
+pub(super) fn right_named(text: &str) -> Option<Right> {
+    let is_among =
+        |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text.trim_end_matches(".0")));
+    [(Right::Call, &["c", "call", "calls", "1"][..]), (Right::Put, &["p", "put", "puts", "0", "-1"])]
+        .iter()
+        .find(|it| is_among(it.1))
+        .map(|it| it.0)
+}
+
+/// From the `type` column, or else from a letter after the strike, or from the ticker. They must agree.
+fn rights(table: &Table, context: &Context) -> Vec<Entry<Right>> {
+    let elsewhere = |row: usize| {
+        let flag = Numeral::new(table.text(row, "strike")).and_then(|strike| strike.flag);
+        flag.and_then(|flag| right_named(&flag.to_string()))
+            .or_else(|| Some(Ticker::parse(table.text(row, "contract"), context.today)?.right))
+    };
+    let given = table.entries("type", |row, text| match (right_named(text), elsewhere(row)) {
+        (Some(right), Some(other)) if right != other => {
+            Err(format!("contradicts the {} that its strike or its ticker names", other.name()))
+        }
+        (right, _) => right.ok_or("is neither call nor put".into()),
+    });
+    let filled =
+        |(row, right)| if right == Entry::Blank { elsewhere(row).map_or(right, Entry::Value) } else { right };
+    given.into_iter().enumerate().map(filled).collect()
 }

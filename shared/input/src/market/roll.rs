@@ -7,16 +7,28 @@ use contango_quant::contract::{Contract, MONTH_CODES};
 use contango_quant::replay::Settlements;
 use contango_quant::roll::Holding;
 
-use super::{CONTRACT_NAMES, Context, futures};
+use super::rows::Rows;
+use super::{Context, names};
 use crate::problems::quoted;
 use crate::table::date::month_number;
 use crate::table::source::Source;
-use crate::table::{Entry, Field, Table};
+use crate::table::{Across, Entry, Field, Shape, Table};
 
-const DATE: Field = Field::required("date", &["tradedate settlementdate businessdate asof asofdate day"]);
-const CONTRACT: Field = Field::required("contract", CONTRACT_NAMES);
-pub const HOLDING_FIELDS: &[Field] = &[DATE, CONTRACT, Field::required("share", &["weight fraction"])];
-pub const PRICE_FIELDS: &[Field] = &[DATE, CONTRACT, futures::PRICE];
+const DATE: Field = Field::required("date", &[names::TRADE_DATE_NAMES, "day dates"]);
+pub const HOLDINGS: Shape =
+    Shape::of(&[DATE, names::CONTRACT, Field::required("share", &["weight fraction"])]);
+pub const PRICES: Shape = Shape {
+    grids: &[Across { top: "contract", is_top: names::is_contract, side: "date", cells: "price" }],
+    ..Shape::of(&[
+        DATE,
+        names::CONTRACT,
+        names::PRICE,
+        names::PRODUCT,
+        names::YEAR,
+        names::ANY_STRIKE,
+        names::ANY_RIGHT,
+    ])
+};
 
 /// Twelve delivery months, as letters (`GJJMMQQZZZZG`) or as a list of letters, names or numbers.
 pub fn months(text: &str) -> Result<[i8; 12], String> {
@@ -44,7 +56,7 @@ pub fn months(text: &str) -> Result<[i8; 12], String> {
 /// What the index holds of the commodity after the close of each listed date.
 pub fn holdings(source: &Source, context: &Context) -> Option<BTreeMap<Date, Vec<Holding>>> {
     let errors = context.problems.count();
-    let table = context.open(source, HOLDING_FIELDS, "contract")?;
+    let table = context.open(source, &HOLDINGS, Rows::History)?;
     let shares = table.fractions("share");
     let rows = dated(&table, "share", &shares, context, &mut BTreeSet::new());
     for &((day, _), share, row) in &rows {
@@ -80,7 +92,7 @@ pub struct PastPrices {
 }
 
 pub fn past_prices(source: &Source, context: &Context) -> Option<PastPrices> {
-    let table = context.open(source, PRICE_FIELDS, "contract")?;
+    let table = context.open(source, &PRICES, Rows::History)?;
     let mut blanks = BTreeSet::new();
     let rows = dated(&table, "price", &table.amounts("price"), context, &mut blanks);
     Some(PastPrices { settlements: rows.into_iter().map(|(key, price, _)| (key, price)).collect(), blanks })

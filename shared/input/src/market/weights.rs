@@ -8,7 +8,7 @@ use contango_quant::index::ByRoot;
 use crate::limits;
 use crate::problems::Problems;
 use crate::table::source::Source;
-use crate::table::{Field, Table};
+use crate::table::{Field, Shape, Table};
 
 const YEAR: Field = Field::optional("year", &[]);
 const COMMODITY: Field = Field::required("commodity", &["root ticker symbol code"]);
@@ -33,7 +33,7 @@ pub fn read(
     root_of: impl Fn(&str) -> String,
     problems: &Problems,
 ) -> Option<Weights> {
-    let (table, field) = (Table::open(source, fields, problems)?, fields[fields.len() - 1].name);
+    let (table, field) = (Table::open(source, &Shape::of(fields), problems)?, fields[fields.len() - 1].name);
     let year = |_, text: &str| {
         text.trim_end_matches(".0")
             .parse()

@@ -3,7 +3,11 @@
 use contango_quant::Date;
 use contango_quant::contract::{Contract, MONTH_CODES};
 
-use super::date::{month_number, words};
+use super::date::{Readings, month_number, words};
+use super::source::DateOrder;
+
+/// What vendors add to a code.
+pub(super) const VENDORS_WORDS: [&str; 7] = ["COMDTY", "COMB", "NYM", "CMX", "CBT", "FUT", "FUTURE"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Code {
@@ -15,18 +19,33 @@ pub struct Code {
 impl Code {
     /// Reads `CLH20`, `CLH0 Comdty`, `MAR20` and their like. A short year is taken to lie near `today`.
     pub fn parse(text: &str, today: Date) -> Option<Self> {
+        // A spreadsheet turns `Mar 2020` into the first of that month, and ICE writes it so.
+        let first_of_month = || {
+            let readings = Readings::new(text);
+            let day = [DateOrder::MonthFirst, DateOrder::DayFirst]
+                .into_iter()
+                .filter_map(|order| readings.read(order))
+                .find(|day| day.day() == 1)?;
+            Some(Self { root: None, contract: Contract::new(day.year(), day.month())? })
+        };
+        Self::from_words(text, today).or_else(first_of_month)
+    }
+
+    fn from_words(text: &str, today: Date) -> Option<Self> {
         // As in `NYMEX:CLH2020` and `CLH26 (Mar '26)`.
         let text = text.split('(').next()?.rsplit(':').next()?.to_ascii_uppercase();
-        let is_vendors = |word: &&str| ["COMDTY", "COMB", "NYM", "CMX", "FUT", "FUTURE"].contains(word);
-        let words: Vec<&str> = words(&text).filter(|word| !is_vendors(word)).take(4).collect();
+
+        let words: Vec<&str> = words(&text).filter(|word| !VENDORS_WORDS.contains(word)).take(4).collect();
         let letter =
             |word: &str| MONTH_CODES.iter().position(|&code| word.chars().eq([code])).map(|at| at as i8 + 1);
         let named = |word: &str| month_number(word).or_else(|| letter(word));
         let (root, month, year) = match words[..] {
             [all] if all.len() == 6 && all.is_ascii() => ("", all[4..].parse().ok()?, &all[..4]),
             [month, year] if named(month).is_some() => ("", named(month)?, year),
-            // A spreadsheet turns `Mar 2020` into the first of that month.
-            [year, month] | [year, month, "01"] if year.len() == 4 && year.parse::<u16>().is_ok() => {
+            [year, month] if year.len() == 4 && year.parse::<u16>().is_ok() => {
+                ("", month.parse().ok().or_else(|| named(month))?, year)
+            }
+            [month, year] if year.len() == 4 && month.parse::<u8>().is_ok() => {
                 ("", month.parse().ok()?, year)
             }
             [code, year] => {

@@ -40,6 +40,13 @@ impl Readings {
         self.day_first.or(self.month_first).filter(|_| !self.is_ambiguous())
     }
 
+    /// Each date that it can mean.
+    pub fn all(self) -> Vec<Date> {
+        let mut days: Vec<Date> = self.month_first.into_iter().chain(self.day_first).collect();
+        days.dedup();
+        days
+    }
+
     pub fn is_ambiguous(self) -> bool {
         matches!((self.day_first, self.month_first), (Some(one), Some(other)) if one != other)
     }

@@ -1,7 +1,7 @@
 //! CSV and its relatives.
 
 use super::grid::{Cell, Grid, too_many_rows};
-use super::header::{HEADER_ROWS, Wanted};
+use super::layout::{HEADER_ROWS, Wanted};
 use crate::limits;
 
 /// The cells of a text, split at whichever separator brings out the best header, and that separator.
@@ -18,7 +18,9 @@ pub fn read(text: &str, wanted: &Wanted) -> Result<(Grid, u8), String> {
         // An error here comes again when the whole text is split.
         let _ = split(top, separator, HEADER_ROWS, &mut grid);
         let widest = || (0..grid.len()).map(|row| grid.row(row).count()).max().unwrap_or(0);
-        wanted.header_row(&grid).map_or_else(|| (0, widest()), |(row, found)| (found, grid.row(row).count()))
+        wanted
+            .header(&grid)
+            .map_or_else(|| (0, widest()), |header| (header.score, grid.row(header.row).count()))
     };
     // The last of equals wins.
     let separator = b"|\t;,".iter().copied().max_by_key(quality).unwrap_or(b',');
@@ -38,10 +40,10 @@ fn split(text: &str, separator: u8, rows: usize, grid: &mut Grid) -> Result<(), 
         let end = reader.position().byte() as usize;
         let raw = &bytes[start..end];
         let row = line + raw.iter().take_while(|&&byte| byte == b'\n').count();
-        if count(raw, b'"') % 2 == 1 && record.iter().any(|field| field.contains('\n')) {
+        if record.as_slice().contains('\n') && count(raw, b'"') % 2 == 1 {
             return Err(format!("row {row} opens a quotation mark that is never closed"));
         }
-        for (column, field) in record.iter().enumerate() {
+        for (column, field) in record.iter().enumerate().filter(|(_, field)| !field.is_empty()) {
             // After a space, quotation marks are no longer the parser's to remove.
             let unquoted = field.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
             grid.push(row, Cell { column, text: unquoted.unwrap_or(field), numeric: false })?;

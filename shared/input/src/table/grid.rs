@@ -16,7 +16,7 @@ pub struct Grid {
 struct Stored {
     start: u32,
     end: u32,
-    column: u32,
+    column: u16,
     numeric: bool,
 }
 
@@ -53,8 +53,12 @@ impl Grid {
             return Err(format!("holds more than the limit of {} MiB of text", limits::FILE_BYTES >> 20));
         }
         let start = self.text.len() as u32;
-        self.text.extend(text.chars().map(plain));
-        let (end, column) = (self.text.len() as u32, cell.column as u32);
+        if text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
+            self.text.push_str(text);
+        } else {
+            self.text.extend(text.chars().map(plain));
+        }
+        let (end, column) = (self.text.len() as u32, cell.column as u16);
         self.cells.push(Stored { start, end, column, numeric: cell.numeric });
         Ok(())
     }
@@ -69,17 +73,29 @@ impl Grid {
         self.rows[row].0 as usize
     }
 
-    pub fn row(&self, row: usize) -> impl Iterator<Item = Cell<'_>> {
+    fn stored(&self, row: usize) -> &[Stored] {
         let end = self.rows.get(row + 1).map_or(self.cells.len(), |&(_, first)| first as usize);
-        self.cells[self.rows[row].1 as usize..end].iter().map(|cell| Cell {
-            column: cell.column as usize,
+        &self.cells[self.rows[row].1 as usize..end]
+    }
+
+    fn load(&self, cell: &Stored) -> Cell<'_> {
+        Cell {
+            column: cell.column.into(),
             text: &self.text[cell.start as usize..cell.end as usize],
             numeric: cell.numeric,
-        })
+        }
+    }
+
+    pub fn row(&self, row: usize) -> impl DoubleEndedIterator<Item = Cell<'_>> {
+        self.stored(row).iter().map(|cell| self.load(cell))
     }
 
     pub fn cell(&self, row: usize, column: usize) -> Cell<'_> {
-        self.row(row).find(|cell| cell.column == column).unwrap_or_default()
+        let cells = self.stored(row);
+        cells
+            .binary_search_by_key(&column, |cell| cell.column.into())
+            .map(|at| self.load(&cells[at]))
+            .unwrap_or_default()
     }
 }
 

@@ -1,32 +1,13 @@
-//! Finds a table's header, and its columns by their usual names.
+//! Finds each field's column: by its usual names, and among several by what its cells hold.
 
-use super::grid::Grid;
+use super::field::{Field, Need};
+use super::grid::{Cell, Grid};
 use super::source::Source;
 use crate::problems::{quoted, some_of};
 use crate::text::plain;
 
-/// How many rows that hold something are searched for the header.
-pub const HEADER_ROWS: usize = 50;
-
-/// A column that a table may have. Other names are spelled as [`simplified`] leaves them.
-#[derive(Clone, Copy, Debug)]
-pub struct Field {
-    pub name: &'static str,
-    pub required: bool,
-    /// Groups of other names, separated by spaces. A name of an earlier group wins, and
-    /// `name` wins over all unless a group lists it.
-    pub aliases: &'static [&'static str],
-}
-
-impl Field {
-    pub const fn required(name: &'static str, aliases: &'static [&'static str]) -> Self {
-        Self { name, required: true, aliases }
-    }
-
-    pub const fn optional(name: &'static str, aliases: &'static [&'static str]) -> Self {
-        Self { name, required: false, aliases }
-    }
-}
+/// How many cells of a column are looked at.
+const SAMPLE: usize = 200;
 
 #[derive(Clone, Debug)]
 pub struct Column {
@@ -35,125 +16,161 @@ pub struct Column {
     pub position: usize,
     /// As the file spells it.
     pub title: String,
+    /// The same as it is matched.
+    pub simple: String,
     /// The title or a row of units says that the numbers are percentages.
     pub percent: bool,
+    /// Why it was taken, where there was a choice.
+    pub reason: Option<String>,
 }
 
-/// What is looked for in a file.
-pub struct Wanted<'a> {
-    pub fields: &'a [Field],
+impl Column {
+    pub fn new(field: &'static str, title: &Title) -> Self {
+        let (position, simple, percent) = (title.position, title.simple.clone(), title.text.contains('%'));
+        Self { field, position, title: title.text.clone(), simple, percent, reason: None }
+    }
+}
+
+/// A cell of a header.
+#[derive(Clone, Debug, Default)]
+pub struct Title {
+    pub position: usize,
+    pub text: String,
+    /// Its letters and digits in lower case, without a unit in brackets.
+    pub simple: String,
+}
+
+impl Title {
+    pub fn new(cell: Cell) -> Self {
+        let text: String = cell.text.chars().take(200).collect();
+        Self { position: cell.column, simple: simplified(&text), text }
+    }
+
+    pub fn all(grid: &Grid, row: usize) -> Vec<Self> {
+        grid.row(row).map(Self::new).collect()
+    }
+
+    fn is(&self, name: &str) -> bool {
+        let lower =
+            |text: &str| text.trim().chars().map(plain).flat_map(char::to_lowercase).collect::<String>();
+        lower(name) == lower(&self.text)
+    }
+}
+
+pub fn simplified(title: &str) -> String {
+    let title = title.split(['(', '[']).next().unwrap_or(title);
+    // pandas tells a repeated title apart as `Last.1`.
+    title
+        .strip_suffix(".1")
+        .unwrap_or(title)
+        .chars()
+        .filter(|c| c.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect()
+}
+
+/// How well a title names a field; lower is better.
+pub fn rank(field: &Field, title: &Title, source: &Source) -> Option<usize> {
+    if let Some(name) = source.columns.get(field.name) {
+        return title.is(name).then_some(0);
+    }
+    if source.columns.values().any(|name| title.is(name)) {
+        return None;
+    }
+    let group = field.aliases.iter().position(|group| group.split(' ').any(|name| name == title.simple));
+    group.map(|group| group + 1).or((field.name == title.simple).then_some(0))
+}
+
+pub fn list(titles: &[Title]) -> String {
+    some_of(&titles.iter().take(1000).map(|title| quoted(&title.text)).collect::<Vec<_>>())
+}
+
+/// Chooses among `titles`, by the cells of `rows`.
+pub struct Chooser<'a> {
+    pub grid: &'a Grid,
+    pub rows: &'a [usize],
     pub source: &'a Source,
 }
 
-impl Wanted<'_> {
-    /// Added to the score of a header that has every required column.
-    pub const COMPLETE: usize = 100;
-
-    /// The row that looks most like the header, with its score.
-    pub fn header_row(&self, grid: &Grid) -> Option<(usize, usize)> {
-        let score = |row: usize| {
-            let titles: Vec<Title> = grid.row(row).map(|cell| Title::new(cell.text)).collect();
-            let found = |field: &&Field| titles.iter().any(|title| self.rank(field, title).is_some());
-            let complete = self.fields.iter().filter(|field| field.required).all(|field| found(&field));
-            self.fields.iter().filter(found).count() + if complete { Self::COMPLETE } else { 0 }
-        };
-        // A line such as "Date, 2020-01-21" above the table loses to the true header.
-        let only_words = |row| !grid.row(row).any(|cell| cell.text.starts_with(|c: char| c.is_ascii_digit()));
-        let rows = (0..grid.len().min(HEADER_ROWS)).rev().map(|row| (row, score(row)));
-        rows.filter(|&(_, score)| score > 0).max_by_key(|&(row, score)| (score, only_words(row)))
-    }
-
-    /// The columns of the header in `row`, or why they cannot be told.
-    pub fn columns(&self, grid: &Grid, row: usize) -> Result<Vec<Column>, Vec<String>> {
-        let (mut columns, mut errors) = (Vec::new(), Vec::new());
-        let titles: Vec<_> = grid.row(row).map(|cell| (cell, Title::new(cell.text))).collect();
-        for field in self.fields {
-            let best = titles.iter().filter_map(|(_, title)| self.rank(field, title)).min();
-            let matches =
-                titles.iter().filter(|(_, title)| best.is_some() && self.rank(field, title) == best);
-            let how = self.source.how_to_name(&format!("columns.{}", field.name));
-            match (
-                &matches.map(|(cell, _)| cell).collect::<Vec<_>>()[..],
-                self.source.columns.get(field.name),
-            ) {
-                ([cell], _) => columns.push(Column {
-                    field: field.name,
-                    position: cell.column,
-                    title: cell.text.into(),
-                    percent: cell.text.contains('%'),
-                }),
-                ([one, other, ..], _) => errors.push(format!(
-                    "both {} and {} could be the {} column; {how}",
-                    quoted(one.text),
-                    quoted(other.text),
-                    field.name
-                )),
-                ([], Some(title)) if !title.is_empty() => {
-                    errors.push(format!(
-                        "no column is headed {}; there are {}",
-                        quoted(title),
-                        list(grid, row)
-                    ));
-                }
-                ([], _) if field.required => {
-                    errors.push(format!("no {} column among {}; {how}", field.name, list(grid, row)));
-                }
-                ([], _) => {}
+impl Chooser<'_> {
+    /// A column for each field that has one, in the fields' order, or why they cannot be told.
+    pub fn columns<'f>(
+        &self,
+        fields: impl IntoIterator<Item = &'f Field>,
+        titles: &[Title],
+    ) -> Result<Vec<Column>, Vec<String>> {
+        let (mut columns, mut errors) = (Vec::<Column>::new(), Vec::new());
+        for field in fields {
+            let free =
+                titles.iter().filter(|title| columns.iter().all(|column| column.position != title.position));
+            match self.column(field, free, titles) {
+                Ok(column) => columns.extend(column),
+                Err(cause) => errors.push(cause),
             }
         }
         if errors.is_empty() { Ok(columns) } else { Err(errors) }
     }
 
-    /// Why no header was found.
-    pub fn no_header(&self, grid: &Grid) -> String {
-        if grid.len() == 0 {
-            return "is empty".into();
+    fn column<'t>(
+        &self,
+        field: &Field,
+        free: impl Iterator<Item = &'t Title>,
+        all: &[Title],
+    ) -> Result<Option<Column>, String> {
+        let named = self.source.columns.get(field.name);
+        let is_unfit = |title: &Title| named.is_none() && !self.fits(field, title);
+        let mut candidates: Vec<_> = free
+            .filter_map(|title| Some((rank(field, title, self.source)?, title)))
+            .map(|(rank, title)| ((is_unfit(title), rank), title))
+            .collect();
+        candidates.retain(|&((is_unfit, _), _)| !(is_unfit && field.need == Need::Helpful));
+        candidates.sort_by_key(|&(order, _)| order);
+        let how = self.source.how_to_name(&format!("columns.{}", field.name));
+        match candidates[..] {
+            [(best, one), (next, other), ..] if best == next && field.need != Need::Helpful => Err(format!(
+                "both {} and {} could be the {} column; {how}",
+                quoted(&one.text),
+                quoted(&other.text),
+                field.name
+            )),
+            [((_, best_rank), title), ref others @ ..] => {
+                let passed_over = |&((is_unfit, rank), other): &((bool, usize), &Title)| match is_unfit
+                    && rank <= best_rank
+                {
+                    true => format!("{} holds something else", quoted(&other.text)),
+                    false => format!("{} is a looser name", quoted(&other.text)),
+                };
+                let reasons: Vec<String> = named
+                    .map(|_| "the job names it".into())
+                    .into_iter()
+                    .chain(others.iter().map(passed_over))
+                    .collect();
+                Ok(Some(Column {
+                    reason: (!reasons.is_empty()).then(|| reasons.join("; ")),
+                    ..Column::new(field.name, title)
+                }))
+            }
+            [] => match named {
+                Some(name) if !name.is_empty() => {
+                    Err(format!("no column is headed {}; there are {}", quoted(name), list(all)))
+                }
+                _ if field.need == Need::Required => {
+                    Err(format!("no {} column among {}; {how}", field.name, list(all)))
+                }
+                _ => Ok(None),
+            },
         }
-        if let Some(title) = self
-            .fields
+    }
+
+    /// Whether most of a sample of its cells that are not blank look like the field's.
+    fn fits(&self, field: &Field, title: &Title) -> bool {
+        let Some(fits) = field.fits else { return true };
+        let sample = self
+            .rows
             .iter()
-            .find_map(|field| self.source.columns.get(field.name).filter(|_| self.fields.len() == 1))
-        {
-            return format!("no column is headed {}; there are {}", quoted(title), list(grid, 0));
-        }
-        let names: Vec<&str> =
-            self.fields.iter().filter(|field| field.required).map(|field| field.name).collect();
-        let how = self.source.how_to_name(&format!("columns.{}", names[0]));
-        let (names, first) = (names.join(", "), list(grid, 0));
-        format!("has no header with {names}; it starts with {first}. If a column has another name, {how}")
+            .step_by(self.rows.len() / SAMPLE + 1)
+            .map(|&row| self.grid.cell(row, title.position).text);
+        let fitting: Vec<bool> = sample.filter(|text| !super::values::is_blank(text)).map(fits).collect();
+        2 * fitting.iter().filter(|&&fits| fits).count() > fitting.len()
     }
-
-    /// How well a title names a field; lower is better.
-    fn rank(&self, field: &Field, title: &Title) -> Option<usize> {
-        let mapped = |name: &String| Title::new(name).exact == title.exact;
-        if let Some(name) = self.source.columns.get(field.name) {
-            return mapped(name).then_some(0);
-        }
-        if self.source.columns.values().any(mapped) {
-            return None;
-        }
-        let group = field.aliases.iter().position(|group| group.split(' ').any(|name| name == title.simple));
-        group.map(|group| group + 1).or((field.name == title.simple).then_some(0))
-    }
-}
-
-struct Title {
-    exact: String,
-    simple: String,
-}
-
-impl Title {
-    fn new(text: &str) -> Self {
-        let lower: String = text.chars().take(200).map(plain).flat_map(char::to_lowercase).collect();
-        Self { simple: simplified(&lower), exact: lower.trim().into() }
-    }
-}
-
-/// The letters and digits of a title, without a unit in brackets.
-fn simplified(title: &str) -> String {
-    title.split(['(', '[']).next().unwrap_or(title).chars().filter(|c| c.is_alphanumeric()).collect()
-}
-
-fn list(grid: &Grid, row: usize) -> String {
-    some_of(&grid.row(row).take(1000).map(|cell| quoted(cell.text)).collect::<Vec<_>>())
 }

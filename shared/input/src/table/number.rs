@@ -9,6 +9,8 @@ pub struct Numeral<'a> {
     digits: &'a str,
     exponent: i32,
     pub percent: bool,
+    /// A letter after it, in lower case: `s` for a settlement, `a` or `b` for an ask or a bid, `c` or `p` for a strike's side.
+    pub flag: Option<char>,
 }
 
 impl<'a> Numeral<'a> {
@@ -18,6 +20,12 @@ impl<'a> Numeral<'a> {
         let bare =
             |text: &'a str| text.trim_start_matches("USD").trim_end_matches("USD").trim_matches(is_currency);
         let text = bare(text);
+        let flag = text
+            .chars()
+            .next_back()
+            .map(|last| last.to_ascii_lowercase())
+            .filter(|last| "sabcp".contains(*last));
+        let text = text[..text.len() - usize::from(flag.is_some())].trim_end();
         let (text, percent) = text.strip_suffix('%').map_or((text, false), |rest| (rest, true));
         let negated = (text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')))
             .or_else(|| text.strip_prefix('-'))
@@ -27,8 +35,9 @@ impl<'a> Numeral<'a> {
             Some((digits, exponent)) => (digits, exponent.parse::<i16>().ok()?.into()),
             None => (text, 0),
         };
-        let numeral = Self { negative: negated.is_some(), digits, exponent, percent };
-        (numeral.parts(DecimalMark::Point).or(numeral.parts(DecimalMark::Comma))).map(|_| numeral)
+        let numeral = Self { negative: negated.is_some(), digits, exponent, percent, flag };
+        let is_decimal = numeral.parts(DecimalMark::Point).or(numeral.parts(DecimalMark::Comma)).is_some();
+        (is_decimal || (eighths(digits).is_some() && exponent == 0 && !percent)).then_some(numeral)
     }
 
     /// The decimal mark, where only one makes sense of the number.
@@ -45,9 +54,19 @@ impl<'a> Numeral<'a> {
         self.digits.contains(['.', ',']) && self.mark().is_none()
     }
 
+    /// Whether it is a whole number under some decimal mark, as a count is.
+    pub fn is_whole(&self) -> bool {
+        let marks = [DecimalMark::Point, DecimalMark::Comma];
+        !self.percent
+            && marks.into_iter().filter_map(|mark| self.value(mark, false)).any(|value| value.fract() == 0.0)
+    }
+
     /// The value; a hundredth of it with `as_percent`. The point moves in the text, so that `25.3%`
     /// is the very number that `0.253` is.
     pub fn value(&self, mark: DecimalMark, as_percent: bool) -> Option<f64> {
+        if let Some(size) = eighths(self.digits) {
+            return Some(if self.negative && size != 0.0 { -size } else { size });
+        }
         let (whole, fraction) = self.parts(mark)?;
         let whole: String = whole.chars().filter(char::is_ascii_digit).collect();
         let exponent = self.exponent - if as_percent { 2 } else { 0 };
@@ -72,9 +91,9 @@ impl<'a> Numeral<'a> {
     }
 }
 
-/// A grain's price in cents and eighths of a cent, such as `338'4` for 338.5.
+/// A grain's price in cents and eighths of a cent, such as `338'4` or `338-4` for 338.5.
 pub fn eighths(text: &str) -> Option<f64> {
-    let (whole, eighths) = text.split_once('\'')?;
+    let (whole, eighths) = text.split_once(['\'', '-']).filter(|_| !text.starts_with(['-', '+']))?;
     let whole: u32 = if whole.is_empty() { 0 } else { whole.parse().ok()? };
     let eighths: u8 = eighths.parse().ok().filter(|&it| it < 8 && eighths.len() == 1)?;
     Some(f64::from(whole) + f64::from(eighths) / 8.0)

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use clap::ValueEnum;
 use encoding_rs::Encoding;
 
+pub use super::cells::Recent;
 use super::frame::Frame;
 
 #[derive(Clone, Debug, Default)]
@@ -21,6 +22,22 @@ pub struct Source {
     pub columns: BTreeMap<String, String>,
     pub dialect: Dialect,
     pub commodities: Commodities,
+    /// The exchange's codes of the products to take, where the user has chosen them.
+    pub products: Vec<String>,
+    /// What multiplies the numbers of a column, by our name for it.
+    pub scale: BTreeMap<String, f64>,
+    pub across: Option<Axis>,
+    pub recent: Recent,
+}
+
+/// What places the vols of a grid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Axis {
+    Strike,
+    Moneyness,
+    /// This and the next say whose delta a number without a side is.
+    CallDelta,
+    PutDelta,
 }
 
 /// Which commodities' rows a table may have.
@@ -83,6 +100,11 @@ impl Source {
             Some(_) => format!("set market.{setting} = \"{}\"", choices.join("\" or \"")),
             None => format!("pass --{} {}", setting.replace('_', "-"), choices.join(" or ")),
         }
+    }
+
+    /// Tells the user how to give this table a `setting`, such as `across = "strike"`.
+    pub fn how_to_set(&self, setting: &str) -> String {
+        format!("give {} = {{ file = \"…\", {setting} }}", self.key.as_deref().unwrap_or("the table"))
     }
 
     /// Tells the user how to give a setting of this table alone, such as `sheet` or `columns.price`.

@@ -5,10 +5,14 @@ use contango_quant::Date;
 use super::Table;
 
 use super::date::Readings;
-use super::number::Numeral;
+use super::number::{Numeral, tidy};
 use super::source::{DateOrder, DecimalMark, Unit};
 use crate::limits;
 use crate::problems::quoted;
+
+const FEWEST_FAULTS_OF_A_COLUMN: usize = 5;
+/// As a decimal, no typical vol or moneyness is this high. One of 6.35 has been.
+const SURELY_PERCENT: f64 = 8.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Entry<T> {
@@ -20,6 +24,14 @@ pub enum Entry<T> {
 }
 
 impl<T> Entry<T> {
+    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Entry<U> {
+        match self {
+            Self::Value(value) => Entry::Value(change(value)),
+            Self::Blank => Entry::Blank,
+            Self::Bad => Entry::Bad,
+        }
+    }
+
     pub fn value(self) -> Option<T> {
         if let Self::Value(value) = self { Some(value) } else { None }
     }
@@ -28,14 +40,38 @@ impl<T> Entry<T> {
 impl Table<'_> {
     /// Reads each cell that is not blank; `read` gives the cause of an error, after the cell's text.
     pub fn entries<T>(&self, field: &str, read: impl Fn(usize, &str) -> Result<T, String>) -> Vec<Entry<T>> {
+        let mut faults = Vec::new();
         let entry = |row| match self.text(row, field) {
             text if is_blank(text) => Entry::Blank,
             text => read(row, text).map(Entry::Value).unwrap_or_else(|cause| {
-                self.complain(row, field, format_args!("{} {cause}", quoted(text)));
+                faults.push((row, format!("{} {cause}", quoted(text))));
                 Entry::Bad
             }),
         };
-        self.rows().map(entry).collect()
+        let entries: Vec<Entry<T>> = self.rows().map(entry).collect();
+        let filled = entries.iter().filter(|entry| !matches!(entry, Entry::Blank)).count();
+        // Where most cells fail, the fault is the column's.
+        if faults.len() >= FEWEST_FAULTS_OF_A_COLUMN && 2 * faults.len() > filled {
+            let (how, (row, cause)) = (self.source.how_to_name(&format!("columns.{field}")), &faults[0]);
+            let others = faults.len() - 1;
+            self.complain(*row, field, format_args!("{cause}, and {others} more of its {filled} cells fail too. If another column has the {field}, {how}"));
+        } else {
+            faults.into_iter().for_each(|(row, cause)| self.complain(row, field, cause));
+        }
+        entries
+    }
+
+    /// A number that stands in some text of the table, such as a grid's header, with the table's decimal mark.
+    pub fn number(&self, numeral: Numeral) -> Option<f64> {
+        let shown = || self.parts[0].columns.iter().find_map(|column| self.mark_shown(column.field));
+        numeral.value(
+            numeral
+                .mark()
+                .or(self.source.dialect.decimal)
+                .or_else(|| numeral.is_ambiguous().then(shown)?)
+                .unwrap_or(DecimalMark::Point),
+            false,
+        )
     }
 
     /// Prices, strikes and premiums.
@@ -72,6 +108,14 @@ impl Table<'_> {
                 let cause = "is typical here and too small for a percentage; if this table's unit is decimal";
                 doubt(typical, &format!("{cause}, {how}"));
             }
+            None if median >= SURELY_PERCENT && bare.iter().all(|&(value, _)| value > 2.0) => {
+                self.note(format!("the {field} is in percent, since {median} is typical of it"));
+                return if entries.contains(&Entry::Bad) {
+                    entries
+                } else {
+                    self.numbers(field, Some(Unit::Percent))
+                };
+            }
             None if median > 3.0 => {
                 let cause = "is typical here, so these may be percentages without their sign";
                 doubt(typical, &format!("{cause}; {how}"));
@@ -104,13 +148,18 @@ impl Table<'_> {
             return vec![Entry::Bad; self.rows.len()];
         }
         self.entries(field, |row, text| {
-            let numeral = Numeral::new(text).ok_or("is not a number")?;
+            let flags = if field == "strike" { "cp" } else { "sab" };
+            let numeral = Numeral::new(text)
+                .filter(|it| it.flag.is_none_or(|flag| flags.contains(flag)))
+                .ok_or("is not a number")?;
             if numeral.percent && unit.is_none() {
                 return Err(format!("is a percentage, but the {field} is an amount"));
             }
             let mark = mark.filter(|_| !self.cell(row, field).numeric).unwrap_or(DecimalMark::Point);
             match numeral.value(mark, numeral.percent || unit == Some(Unit::Percent)) {
-                Some(value) if value.abs() <= limits::AMOUNT => Ok(value),
+                Some(value) if value.abs() <= limits::AMOUNT => {
+                    Ok(self.source.scale.get(field).map_or(value, |scale| tidy(scale * value)))
+                }
                 Some(_) => Err(format!("is beyond the limit of {:e}", limits::AMOUNT)),
                 None if mark == DecimalMark::Point => Err("does not fit this table's decimal point".into()),
                 None => Err("does not fit this table's decimal comma".into()),
@@ -123,20 +172,67 @@ impl Table<'_> {
         Some(self.cell(row, field)).filter(|cell| !cell.numeric).and_then(|cell| Numeral::new(cell.text))
     }
 
+    fn mark_shown(&self, field: &str) -> Option<DecimalMark> {
+        majority(self.rows().filter_map(|row| self.numeral(row, field)?.mark()))
+    }
+
     /// The mark that the column shows, else the one that the other columns do.
     fn decimal_mark(&self, field: &str) -> Option<DecimalMark> {
-        let shown = |field: &str| majority(self.rows().filter_map(|row| self.numeral(row, field)?.mark()));
         // Where commas separate cells, and in a workbook, a point that stands alone is a decimal point.
         let usual = matches!(self.separator, None | Some(b','))
             && self.rows().all(|row| !self.text(row, field).contains(','));
-        let others = || self.columns.iter().filter(|it| it.field != field).find_map(|it| shown(it.field));
-        shown(field).or_else(others).or(usual.then_some(DecimalMark::Point))
+        let others = || {
+            self.parts[0]
+                .columns
+                .iter()
+                .filter(|it| it.field != field)
+                .find_map(|it| self.mark_shown(it.field))
+        };
+        self.mark_shown(field).or_else(others).or(usual.then_some(DecimalMark::Point))
     }
 
     pub fn dates(&self, field: &str) -> Vec<Entry<Date>> {
+        self.dates_where(field, |_, _| true)
+    }
+
+    /// The order of day and month that the user gives, or that the column shows, or else the table's other dates.
+    pub fn date_order(&self, field: &str) -> Option<DateOrder> {
+        let shown = |field: &str| {
+            majority(self.rows().filter_map(|row| Readings::new(self.text(row, field)).order()))
+        };
+        let others = || {
+            ["date", "expiry", "time"].into_iter().filter(|&it| it != field && self.has(it)).find_map(shown)
+        };
+        self.source.dialect.date_order.or_else(|| shown(field)).or_else(others)
+    }
+
+    /// Where nothing shows the order, it is the only one under which every row's date `makes_sense`.
+    pub fn dates_where(&self, field: &str, makes_sense: impl Fn(usize, Date) -> bool) -> Vec<Entry<Date>> {
         let readings: Vec<Readings> = self.rows().map(|row| Readings::new(self.text(row, field))).collect();
-        let order =
-            self.source.dialect.date_order.or_else(|| majority(readings.iter().filter_map(|it| it.order())));
+        let by_sense = || {
+            let doubtful = || readings.iter().enumerate().filter(|(_, it)| it.is_ambiguous());
+            let is_sensible = |&order: &DateOrder| {
+                doubtful().all(|(row, it)| it.read(order).is_some_and(|day| makes_sense(row, day)))
+            };
+            let [order] = [DateOrder::DayFirst, DateOrder::MonthFirst]
+                .into_iter()
+                .filter(is_sensible)
+                .collect::<Vec<_>>()[..]
+            else {
+                return None;
+            };
+            let first = if order == DateOrder::DayFirst { "day" } else { "month" };
+            self.note(format!(
+                "{} has the {first} first, since its dates make no sense otherwise",
+                self.title(field)
+            ));
+            Some(order)
+        };
+        let order = readings
+            .iter()
+            .any(|it| it.is_ambiguous() || it.order().is_some())
+            .then(|| self.date_order(field).or_else(by_sense))
+            .flatten();
         if order.is_none()
             && let Some(row) = readings.iter().position(|it| it.is_ambiguous())
         {
@@ -156,10 +252,12 @@ impl Table<'_> {
     }
 }
 
-fn is_blank(text: &str) -> bool {
+pub fn is_blank(text: &str) -> bool {
     text.bytes().all(|byte| byte == b'-')
         || text.starts_with("#N/A")
-        || ["n/a", "na", "n.a.", "nan", "null", "none"].iter().any(|word| word.eq_ignore_ascii_case(text))
+        || ["n/a", "na", "n.a.", "nan", "null", "none", "cab"]
+            .iter()
+            .any(|word| word.eq_ignore_ascii_case(text))
 }
 
 /// The commoner of two choices; the first seen on a tie.

@@ -6,7 +6,7 @@ use std::io::{self, Cursor, Read};
 use calamine::{DataRef, Reader, Xlsx};
 
 use super::grid::{Cell, Grid};
-use super::header::Wanted;
+use super::layout::{HEADER_ROWS, Wanted};
 use crate::limits;
 use crate::problems::{quoted, some_of};
 
@@ -30,8 +30,8 @@ pub fn read(bytes: &[u8], wanted: &Wanted) -> Result<Grid, String> {
     }
     let mut scored = Vec::new();
     for name in &names {
-        let top = cells(&mut book, name, super::header::HEADER_ROWS)?;
-        scored.push((wanted.header_row(&top).map_or(0, |(_, found)| found), name.clone()));
+        let top = cells(&mut book, name, HEADER_ROWS)?;
+        scored.push((wanted.header(&top).map_or(0, |header| header.score), name.clone()));
     }
     let complete: Vec<String> =
         scored.iter().filter(|(found, _)| *found >= Wanted::COMPLETE).map(|(_, name)| name.clone()).collect();

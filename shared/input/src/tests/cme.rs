@@ -220,3 +220,22 @@ fn each_commodity_has_its_own_codes_strikes_and_months() {
     );
     assert!(!report.lists("W"));
 }
+
+#[test]
+fn the_present_layout_has_decimal_strikes_and_may_lack_a_closing_line() {
+    let rows = [
+        "CL Light Sweet Crude Oil Futures\n".into(),
+        row("JUL20", "47.00", "46.00"),
+        "LO JUL20 Light Sweet Crude Oil Option CALL\n".into(),
+        row("47.50", "3.15", "2.90"),
+        row("100.00", ".02", ".01"),
+    ];
+    let header = HEADER.replace("   EST.VOL", "ACTUAL VOL");
+    let text =
+        format!("FINAL POST-CLEARING PRICES AS OF 03/02/2020 10:35 PM (CST)\n{header}\n{}", rows.concat());
+    let (report, notes) = parse(text.as_bytes(), "stlnymex", Take::Smiles).unwrap();
+    assert_eq!(quotes(&report), ["N20 47.5 Call 3.15", "N20 100 Call 0.02"]);
+    assert!(notes[0].contains("may be cut off"));
+    let cut = parse(&text.as_bytes()[..text.len() - 56], "stlnymex", Take::Smiles).unwrap_err();
+    assert!(cut.to_string().contains("is cut off"));
+}

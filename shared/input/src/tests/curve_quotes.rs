@@ -43,7 +43,7 @@ fn a_faulty_spread_option_is_refused_by_row_and_cause() {
         spreads(&format!("CLH20,CLJ20,,0.5,C,0.1\n{row}"))
             .is_refused(&[&["spreads.csv, row 3"][..], &words].concat());
     }
-    spreads("").is_refused(&["spreads.csv", "has no quote"]);
+    spreads("").is_refused(&["spreads.csv", "has a header and no rows"]);
 }
 
 #[test]

@@ -278,7 +278,7 @@ fn a_file_of_weekly_options_needs_its_date_explained() {
     case.is_refused(&["2020-01-24.csv", "market.named_after"]);
     let market = case
         .set("market.named_after=option-expiry")
-        .warns("taken to be on CLH20")
+        .warns("2020-01-24 on CLH20")
         .commodities
         .remove(0)
         .market;
@@ -291,7 +291,9 @@ fn a_file_of_weekly_options_needs_its_date_explained() {
         coded.set("market.named_after=option-expiry").job().commodities.remove(0).market.futures_options[0];
     assert_eq!(format!("{} {}", option.contract, option.expiry), "J20 2020-01-24");
     let doubtful = Case::options("").file("chain/03-04-2020.csv", "strike,vol\n60,0.25");
-    doubtful.set("market.futures_options=chain").is_refused(&["no date such as"]);
+    doubtful
+        .set("market.futures_options=chain")
+        .is_refused(&["2020-03-04 or 2020-04-03", "market.date_order"]);
 }
 
 #[test]

@@ -28,8 +28,8 @@ fn numerics_and_horizon() {
 fn file_size_rows_quotes_and_products() {
     let case = Case::new();
     File::create(case.folder.path().join("futures.csv")).unwrap().set_len(limits::FILE_BYTES + 1).unwrap();
-    case.is_refused(&["futures.csv: is larger than the limit of 32 MiB"]);
-    Case::new().file("futures.csv", "1\n".repeat(limits::ROWS + 1)).is_refused(&["limit of 1000000 rows"]);
+    case.is_refused(&["futures.csv: is larger than the limit of 256 MiB"]);
+    Case::new().file("futures.csv", "1\n".repeat(limits::ROWS + 1)).is_refused(&["limit of 2000000 rows"]);
     Case::new().file("futures.csv", "1,".repeat(1 << 20)).is_refused(&["row 1 is longer than the limit"]);
     Case::new().file("futures.csv", "1,".repeat(1 << 15)).is_refused(&["limit of 16384 columns"]);
     let quotes = format!("expiry,moneyness,vol\n{}", "2020-01-16,1,0.3\n".repeat(limits::INDEX_OPTIONS + 1));
@@ -40,7 +40,7 @@ fn file_size_rows_quotes_and_products() {
 
 #[test]
 fn errors_past_a_limit_are_counted() {
-    let case = Case::options(format!("contract,strike,vol\n{}", "CLH20,x,0.3\n".repeat(500)));
+    let case = Case::options(format!("contract,strike,vol\n{}", "CLH20,x,0.3\nCLH20,60,0.3\n".repeat(500)));
     assert_eq!(case.is_refused(&["500 problems", "and 300 more"]).lines().count(), 202);
 }
 
@@ -50,7 +50,7 @@ fn a_workbook_that_unzips_too_large() {
     // The size that the first entry of the archive's directory declares.
     let entry = book.windows(4).position(|bytes| bytes == b"PK\x01\x02").unwrap();
     book[entry + 24..entry + 28].copy_from_slice(&(1u32 << 30).to_le_bytes());
-    Case::new().file("futures.csv", book).is_refused(&["unzips to more than the limit of 128 MiB"]);
+    Case::new().file("futures.csv", book).is_refused(&["unzips to more than the limit of 512 MiB"]);
 }
 
 #[test]
@@ -82,4 +82,10 @@ fn cells_that_no_spreadsheet_would_write() {
     }
     let reversed = sheet.replace("<sheetData>", r#"<dimension ref="C27:A1"/><sheetData>"#);
     Case::new().file("futures.csv", xlsx::workbook(&[("Data", &reversed)])).is_clean();
+}
+
+#[test]
+fn a_column_that_fails_throughout_is_one_error() {
+    let case = Case::options(format!("contract,strike,vol\n{}", "CLH20,x,0.3\n".repeat(500)));
+    assert_eq!(case.is_refused(&["row 2", "499 more of its 500 cells", "columns.strike"]).lines().count(), 1);
 }

@@ -109,7 +109,7 @@ fn short_holiday_and_discount_tables_are_pointed_out() {
     Case::new()
         .file("h.csv", "date\n2019-12-25")
         .set("market.holidays=h.csv")
-        .warns("holidays end before 2020");
+        .warns("ends on 2019-12-25, and the job's dates on 2020-12-16");
     let case = Case::new().file("d.csv", "date,discount\n2019-12-16,1\n2020-06-16,0.99").set("market.rate=");
     let market = case
         .set("market.discount=d.csv")

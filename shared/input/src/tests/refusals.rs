@@ -23,11 +23,14 @@ fn mixed_date_orders() {
 
 #[test]
 fn vols_in_percent_without_a_sign() {
-    let case = Case::options("contract,strike,vol\nCLH20,55,28.1\nCLH20,60,25.3");
+    let plain = Case::options("contract,strike,vol\nCLH20,55,28.1\nCLH20,60,25.3").job();
+    assert_eq!(plain.commodities[0].market.futures_options[1].quote, Quote::Vol(0.253));
+    // Gold's vol has been 6%, and a crash day's 600%.
+    let case = Case::options("contract,strike,vol\nCLH20,55,6.1\nCLH20,60,5.3");
     case.is_refused(&["column 3 (vol)", "percentages without their sign", "market.vol_unit"]);
     assert_eq!(
         case.set("market.vol_unit=decimal").job().commodities.remove(0).market.futures_options[1].quote,
-        Quote::Vol(25.3)
+        Quote::Vol(5.3)
     );
     Case::new().edit("futures_options.csv", "0.306233", "30.6233").is_refused(&["row 3", "among decimals"]);
     Case::new()
@@ -128,8 +131,8 @@ fn faults_of_the_options() {
         ("contract,strike,type,premium\nCLH20,60,straddle,2", "neither call nor put"),
         ("contract,strike,type,premium\nCLH20,60,C,-2", "the premium -2 is negative"),
         ("contract,strike,type,bid,ask\nCLH20,60,C,2.2,2.1", "the bid 2.2 is above the ask 2.1"),
-        ("contract,strike,Vol,IV\nCLH20,60,2,0.3", "both `Vol` and `IV` could be the vol column"),
-        ("contract,strike,vol\n", "has no quote"),
+        ("contract,strike,Vol,IV\nCLH20,60,0.2,0.3", "both `Vol` and `IV` could be the vol column"),
+        ("contract,strike,vol\n", "has a header and no rows"),
     ] {
         Case::options(table).is_refused(&["futures_options.csv", words]);
     }
