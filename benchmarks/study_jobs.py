@@ -153,3 +153,32 @@ def large_book(trades: int) -> list[Table]:
         terms = {key: earlier(value, days) for key, value in five[number % len(five)].items()}
         book.append(terms | {"name": f"trade {number}", "initial_level": draw.uniform(90, 110)})
     return book
+
+
+SNOWBALL = """
+let missed = 0
+on dates {
+    if S > strikes[n] { pay coupon * (missed + 1); missed = 0 } else { missed = missed + 1 }
+    if n == count(dates) { pay min(1, S / barriers[n]) } else if S >= barriers[n] { pay 1; stop }
+}
+"""
+
+
+def snowballs(trades: int, kind: str) -> list[Table]:
+    """The snowballs of a large book, as the type `autocallable`, `note` or `script`."""
+
+    def rewritten(old: dict[str, Any]) -> Table:
+        dates, barriers, strikes, coupon = (old[key] for key in ("dates", "barriers", "coupon_strikes", "coupon"))
+        common = {key: old[key] for key in ("name", "initial_level")} | {"type": kind}
+        if kind == "script":
+            parameters = {"dates": dates, "barriers": barriers, "strikes": strikes, "coupon": coupon}
+            return common | {"script": SNOWBALL, "parameters": parameters}
+        return common | {
+            "dates": dates,
+            "coupon": {"rate": coupon, "barrier": strikes, "memory": True},
+            "call": {"level": barriers[:-1], "until": len(dates) - 1},
+            "redemption": {"strike": barriers[-1], "geared": True},
+        }
+
+    book = [trade for trade in large_book(5 * trades) if trade.get("coupon_style") == "snowball"]
+    return book if kind == "autocallable" else [rewritten(trade) for trade in book]

@@ -145,6 +145,15 @@ def book() -> Iterator[Row]:
     yield at_most("their peak memory", thousand.peak_megabytes, 1000, "MB")
 
 
+def notes() -> Iterator[Row]:
+    paths = {"pricing_paths": 1 << 20}
+    kinds = ("autocallable", "note", "script")
+    old, note, script = (contango("run", jobs.pricing(products=jobs.snowballs(1000, it), numerics=paths)) for it in kinds)
+    yield at_most("1,000 notes against 1,000 autocallables", note.seconds / old.seconds, 1.5, "times")
+    yield at_most("the same as scripts", script.seconds / old.seconds, 2.5, "times")
+    yield at_most("their peak memory", max(note.peak_megabytes, script.peak_megabytes), 1000, "MB")
+
+
 def commodities() -> Iterator[Row]:
     paths = {"pricing_paths": 1 << 20, "risk_paths": 1 << 18}
     for work, risk in [("prices", None), ("prices, deltas and vegas", RISK)]:
@@ -194,7 +203,7 @@ def python() -> Iterator[Row]:
 def main() -> None:
     parts: dict[str, Callable[[], Iterator[Row]]] = {
         part.__name__: part
-        for part in (kernel, calibration, study, threads, paths, horizons, book, commodities, seeds, python)
+        for part in (kernel, calibration, study, threads, paths, horizons, book, notes, commodities, seeds, python)
     }
     parts["chain"] = lambda: chain(arguments.cme, arguments.history)
     parser = argparse.ArgumentParser(description=__doc__)

@@ -87,7 +87,7 @@ def run(
     return result
 
 
-def init(folder: PathLike, example: Literal["paper", "nightly", "gold", "energy"] = "paper") -> Path:
+def init(folder: PathLike, example: Literal["paper", "nightly", "gold", "energy", "term-sheets"] = "paper") -> Path:
     """Writes a commented example, whose option quotes are synthetic, and returns its job file."""
     _native.init([*flags(example=example), "--", os.fspath(folder)])
     return Path(folder, "job.toml")

@@ -7,6 +7,7 @@ mod curve;
 mod markets;
 mod risk;
 mod self_check;
+mod term_sheets;
 mod warnings;
 
 use contango_tests::TestJob;

@@ -2,7 +2,7 @@
 //! fails if an outcome of any kind of task changes by a bit and the version does not.
 
 use contango_protocol::blob::{Blob, BlobId};
-use contango_protocol::task::{Book, Calibration, NUMERICS_VERSION, Outcome, Probes, Quoted, Run, Task};
+use contango_protocol::task::{Calibration, NUMERICS_VERSION, Outcome, Probes, Quoted, Run, Task};
 use contango_quant::black::Right;
 use contango_quant::calendar::Calendar;
 use contango_quant::chain::Chain;
@@ -12,16 +12,16 @@ use contango_quant::local_vol::Fit;
 use contango_quant::market::{Exercise, Future, FuturesOption, Market, Quote};
 use contango_quant::markets::Markets;
 use contango_quant::parameters::{Dynamics, Variance};
-use contango_quant::products::{Terms, Trade};
+use contango_quant::products::{Deal, Terms};
 use contango_quant::roll::RollRule;
-use contango_quant::simulation::{Block, FuturesVanilla, Models, Schedule, Stepping, Vanilla};
+use contango_quant::simulation::{Block, Book, FuturesVanilla, Models, Schedule, Stepping, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use contango_worker::cache::Cache;
 use contango_worker::compute::execute;
 use serde::Serialize;
 
 /// For each version, the start of the hash of the tasks and outcomes below. Add a line; never change one.
-const FINGERPRINTS: &[(u32, &str)] = &[(3, "4674b06b165fbc26"), (4, "68e5f1aaa0b78a33")];
+const FINGERPRINTS: &[(u32, &str)] = &[(3, "4674b06b165fbc26"), (4, "c9440a1d70ccce1c")];
 
 const TRADES: &str = r#"[
     { "european": { "option": "put", "strike": 0.9, "maturity": "2020-03-16" } },
@@ -29,7 +29,8 @@ const TRADES: &str = r#"[
     { "athena": { "call_date": "2020-01-16", "maturity": "2020-03-16", "call_level": 1, "call_premium": 0.05,
                   "coupon": 0.02, "participation": 1.5, "barrier": 0.8 } },
     { "autocallable": { "coupon": 0.01, "coupon_style": "snowball", "dates": ["2020-02-03", "2020-03-16"],
-                        "barriers": [1.05, 0.8], "coupon_strikes": [0.95, 0.9] } }
+                        "barriers": [1.05, 0.8], "coupon_strikes": [0.95, 0.9] } },
+    { "script": { "script": "on 2020-03-16 { if mean([2020-02-03, date]) > 1 { pay exp(S) / sqrt(S) + log(S) } }" } }
 ]"#;
 
 /// Rounded premiums with one stale quote, and a March so dear that April branches.
@@ -113,11 +114,13 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
     });
 
     let terms: Vec<Terms> = serde_json::from_str(TRADES).unwrap();
-    let trades = terms.into_iter().map(|terms| Trade { initial_level: 1.0, terms }).collect();
+
     let (markets, models) = composite(&market, Models::single(&index, dynamics, &local_vols));
     let joint = Schedule::of_index(&markets, horizon, |_| stepping)
         .unwrap()
         .halved_until("CL", "2019-12-20".parse().unwrap());
+    let payoffs: Vec<_> = terms.into_iter().map(|terms| markets.payoff(&Deal::new(terms)).unwrap()).collect();
+    let book = Book::new(&joint, &models, &markets, &payoffs, true).unwrap();
     let on_composite = Run { schedule: blobs.add(&joint), models: blobs.add(&models), block };
     let calibration = Calibration {
         smiles: smiles.clone(),
@@ -131,7 +134,7 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
         Task::Fit { smiles: blobs.add(&smiles), a: 0.3, may_branch: true },
         Task::Bump { fit: blobs.add(&fit), shift: blobs.add(&vec![vec![1.0; 7]]), central: Some(0.002) },
         Task::Vanillas { run: on_index, options: blobs.add(&vec![vanilla]) },
-        Task::Price { run: on_composite, book: blobs.add(&Book { markets, trades }), deltas: true },
+        Task::Price { run: on_composite, book: blobs.add(&book), deltas: true },
         Task::Leverage { run: on_index, dates: vec![horizon] },
         Task::Spreads { run: on_spreads, options: blobs.add(&spreads) },
         Task::SelfCheck { run: on_probes, options: blobs.add(&Probes::OnFutures(probes)) },

@@ -36,6 +36,8 @@ enum Example {
     Gold,
     /// An index of five energy commodities
     Energy,
+    /// Notes as banks issue them, on several underlyings, and scripts
+    TermSheets,
 }
 
 macro_rules! embed {
@@ -54,6 +56,9 @@ impl Example {
                 embed!("nightly": "futures.csv", "futures_options.csv", "discount.csv", "job.toml")
             }
             Self::Energy => embed!("energy": "futures.csv", "futures_options.csv", "job.toml"),
+            Self::TermSheets => {
+                embed!("term-sheets": "futures.csv", "futures_options.csv", "fixings.csv", "job.toml")
+            }
             Self::Gold => embed!("gold": "futures.csv", "futures_options.csv", "job.toml"),
         }
     }

@@ -2,9 +2,9 @@
 //!
 //! `cargo run -p contango-input --example fuzz_tables -- SECONDS SEED`. Without `--release`, an overflow panics too.
 
+mod fuzzing;
+
 use std::fs;
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::{Duration, Instant};
 
 use contango_input::cme::{Report, Take};
 use contango_input::table::code::Code;
@@ -12,10 +12,7 @@ use contango_input::table::date::Readings;
 use contango_input::table::number::Numeral;
 use contango_input::table::source::DecimalMark;
 use contango_input::table::ticker::Ticker;
-use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus as Generator;
 
-const HANG: Duration = Duration::from_secs(20);
 const CELLS: &[&str] = &[
     "CLH20",
     "CLH0 Comdty",
@@ -116,26 +113,6 @@ theta = 1
 v0 = 1
 ";
 
-/// `text` with a few stretches replaced by cells, by other stretches of it, or by nothing.
-fn mangled(text: &str, random: &mut Generator) -> String {
-    let mut letters: Vec<char> = text.chars().collect();
-    for _ in 0..random.random_range(1..5) {
-        let mut stretch = |longest: usize| {
-            let start = random.random_range(0..=letters.len());
-            start..letters.len().min(start + random.random_range(0..longest))
-        };
-        let (old, copied) = (stretch(7), stretch(40));
-        let new: Vec<char> = match random.random_range(0..4) {
-            0 => letters[copied].to_vec(),
-            1 => Vec::new(),
-            2 => vec![random.random_range(' '..='~')],
-            _ => CELLS[random.random_range(0..CELLS.len())].chars().collect(),
-        };
-        letters.splice(old, new);
-    }
-    letters.into_iter().collect()
-}
-
 fn parse_cell(text: &str) {
     let today = jiff::civil::date(2019, 12, 16);
     let _ = (Code::parse(text, today), Ticker::parse(text, today), Readings::new(text).all());
@@ -144,41 +121,32 @@ fn parse_cell(text: &str) {
 }
 
 fn main() {
-    let argument =
-        |position| std::env::args().nth(position).map(|text| text.parse::<u64>().expect("SECONDS SEED"));
-    let (seconds, seed) = (argument(1).unwrap_or(600), argument(2).unwrap_or(1));
-    let (starting, started) = channel::<String>();
-    let fuzzer = std::thread::spawn(move || {
-        let (mut random, start, folder) =
-            (Generator::seed_from_u64(seed), Instant::now(), tempfile::tempdir().unwrap());
+    fuzzing::run(CELLS, |mut fuzzer| {
+        let folder = tempfile::tempdir().unwrap();
         let write = |name: &str, text: &str| {
             fs::write(folder.path().join(name), text).map(|()| folder.path().join(name)).unwrap()
         };
         let job = write("job.toml", JOB);
         write("futures.csv", "contract,price\nCLG20,60.14\nCLH20,59.85\nCLJ20,59.46\nCLK20,59\n");
         write("options.csv", "contract,strike,vol\nCLH20,60,0.24\n");
-        let mut next = |seeds: &[&str]| {
-            let text = mangled(seeds[random.random_range(0..seeds.len())], &mut random);
-            starting.send(text.clone()).unwrap();
-            text
-        };
         let (mut rounds, mut accepted, mut reports) = (0, 0, 0);
-        while start.elapsed().as_secs() < seconds {
-            (0..100).for_each(|_| parse_cell(&next(CELLS)));
+        while fuzzer.has_time() {
+            (0..100).for_each(|_| parse_cell(&fuzzer.next(CELLS)));
             let (key, table) = TABLES[rounds % TABLES.len()];
             let path = write(
                 &format!(
                     "{}.csv",
-                    next(&["clh20-exp-02_14_20", "t"])
+                    fuzzer
+                        .next(&["clh20-exp-02_14_20", "t"])
                         .replace(|c: char| "/*'".contains(c) || c.is_control(), "")
                 ),
-                &next(&[table]),
+                &fuzzer.next(&[table]),
             );
             accepted += usize::from(
                 contango_input::load_job(&job, &[format!("market.{key}='{}'", path.display())]).is_ok(),
             );
             fs::remove_file(path).unwrap();
-            let report = Report::parse(next(&[REPORT]).as_bytes(), "report");
+            let report = Report::parse(fuzzer.next(&[REPORT]).as_bytes(), "report");
             reports += usize::from(report.and_then(|it| it.take("CL", Take::SmilesAndSpreads)).is_ok());
             rounds += 1;
         }
@@ -186,13 +154,4 @@ fn main() {
             "{rounds} tables and reports, of which {accepted} and {reports} were accepted, and 100 times as many cells"
         );
     });
-    let mut latest = String::new();
-    let is_hung = loop {
-        match started.recv_timeout(HANG) {
-            Ok(text) => latest = text,
-            Err(error) => break error == RecvTimeoutError::Timeout,
-        }
-    };
-    assert!(!is_hung, "hangs on {latest:?}");
-    assert!(fuzzer.join().is_ok(), "panics on {latest:?}");
 }

@@ -2,10 +2,10 @@
 
 use contango_quant::Date;
 use contango_quant::local_vol::{Bumped, CentralBump, Fit, Smile};
-use contango_quant::markets::Markets;
+
 use contango_quant::parameters::CurveDynamics;
-use contango_quant::products::Trade;
-use contango_quant::simulation::{Block, BookMeans, FuturesVanilla, Schedule, Vanilla};
+
+use contango_quant::simulation::{Block, BlockMeans, FuturesVanilla, Schedule, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use serde::{Deserialize, Serialize};
 
@@ -53,7 +53,7 @@ pub enum Task {
     /// One block's prices of all products.
     Price {
         run: Run,
-        /// A [`Book`].
+        /// A [`Book`](contango_quant::simulation::Book) of the run's schedule.
         book: BlobId,
         deltas: bool,
     },
@@ -118,12 +118,6 @@ pub struct ModelQuotes {
 pub type Shift = Vec<Vec<f64>>;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Book {
-    pub markets: Markets,
-    pub trades: Vec<Trade>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Outcome {
     Probe {
         label: u64,
@@ -136,7 +130,7 @@ pub enum Outcome {
     CentralBump(CentralBump),
     /// By model, then by option.
     Vanillas(Vec<Vec<f64>>),
-    Price(BookMeans),
+    Price(BlockMeans),
     /// `(s, leverage)` for each date.
     Leverage(Vec<Vec<(f64, f64)>>),
     /// Undiscounted, by option.

@@ -23,6 +23,7 @@ pub mod correlation;
 pub mod discount;
 pub mod estimate;
 pub mod expiry;
+mod graph;
 pub mod heston;
 pub mod history;
 pub mod index;
@@ -41,5 +42,6 @@ pub mod simulation;
 pub mod spreads;
 #[cfg(test)]
 mod testing;
+pub mod underlying;
 
 pub use jiff::civil::Date;

@@ -116,3 +116,13 @@ pub enum CurveGap {
     #[error("the index holds {contract} on {held_on}, but it last trades on {last_trade}")]
     Expired { contract: String, held_on: Date, last_trade: Date },
 }
+
+impl CurveGap {
+    /// The first close that cannot be had.
+    pub(crate) fn day(&self) -> Date {
+        let (Self::Missing { held_on, .. }
+        | Self::NotPositive { held_on, .. }
+        | Self::Expired { held_on, .. }) = self;
+        *held_on
+    }
+}

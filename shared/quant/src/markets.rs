@@ -1,5 +1,7 @@
 //! What trades are priced against: several commodities' curves, the index on them, and the discounting.
 
+use std::collections::BTreeMap;
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +11,7 @@ use crate::contract::Contract;
 use crate::discount::Discount;
 use crate::index::{ByRoot, Index};
 use crate::market::{CurveGap, Market};
+use crate::underlying::Fixings;
 
 /// It holds no option quotes: those are in each commodity's [`Market`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,7 +23,11 @@ pub struct Markets {
     pub discount: Discount,
     /// Each in order of delivery.
     pub curves: ByRoot<Vec<Future>>,
+    /// What a trade is on, unless it says otherwise.
     pub index: Index,
+    /// Further ones, by name.
+    pub indices: BTreeMap<String, Index>,
+    pub fixings: Fixings,
 }
 
 impl From<&Market> for Markets {
@@ -31,6 +38,8 @@ impl From<&Market> for Markets {
             discount: market.discount.clone(),
             curves: [(market.root.clone(), market.futures.clone())].into(),
             index: Index::single(market.index_level, &market.root, market.roll.clone()),
+            indices: BTreeMap::new(),
+            fixings: Fixings::new(),
         }
     }
 }

@@ -9,6 +9,7 @@ use crate::discount::Discount;
 use crate::local_vol::Fit;
 use crate::market::{Exercise, Future, FuturesOption, IndexOption, Market, Quote};
 use crate::parameters::{Dynamics, Variance};
+use crate::products::Deal;
 use crate::roll::RollRule;
 use crate::simulation::Block;
 
@@ -83,4 +84,23 @@ pub fn blocks(count: u32, paths: u32, particles: u32) -> impl Iterator<Item = Bl
 pub fn mean_and_worst(errors: &[f64]) -> (f64, f64) {
     let in_bp = errors.iter().map(|error| 1e4 * error.abs());
     (in_bp.clone().sum::<f64>() / errors.len() as f64, in_bp.fold(0.0, f64::max))
+}
+
+/// A deal on the index, from the TOML of a product's terms. Its dates are written without quotation marks.
+pub fn deal(kind: &str, terms: &str) -> Deal {
+    fn as_text(value: &mut toml::Value) {
+        match value {
+            toml::Value::Datetime(date) => *value = date.to_string().into(),
+            toml::Value::Array(items) => items.iter_mut().for_each(as_text),
+            toml::Value::Table(table) => table.iter_mut().for_each(|(_, item)| as_text(item)),
+            _ => {}
+        }
+    }
+    let mut terms = toml::Value::from(format!("[{kind}]\n{terms}").parse::<toml::Table>().unwrap());
+    as_text(&mut terms);
+    Deal::new(terms.try_into().unwrap())
+}
+
+pub fn script(text: &str, parameters: &str) -> Deal {
+    deal("script", &format!("script = '''{text}'''\nparameters = {{ {parameters} }}"))
 }

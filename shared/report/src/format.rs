@@ -73,6 +73,7 @@ pub fn status(status: Status) -> Option<&'static str> {
         Status::TouchedToday => Some("touched today"),
         Status::CalledToday => Some("called today"),
         Status::MaturesToday => Some("matures today"),
+        Status::AwaitingPayment => Some("awaiting payment"),
         Status::Ended => Some("ended"),
         _ => None,
     }

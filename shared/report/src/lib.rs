@@ -12,7 +12,7 @@ mod tests;
 
 pub use self::data_table::{DataTable, Value};
 #[doc(hidden)]
-pub use self::format::notice_line;
+pub use self::format::{notice_line, status as status_words};
 pub use self::html::render as page;
 pub use self::summary::summary;
 pub use self::tables::tables;
@@ -56,6 +56,9 @@ pub const FILE_NAMES: &[&str] = &[
     "vegas.csv",
     "commodity_risk.csv",
     "endings.csv",
+    "chances.csv",
+    "cash_flows.csv",
+    "solved.csv",
     "book_valuations.csv",
     "book_deltas.csv",
     "book_vegas.csv",

@@ -39,7 +39,14 @@ pub fn summary(results: &Results) -> String {
             gaps.note += &format!(" In the whole book: {counts}.");
         }
     }
-    tables.extend([prices.if_filled(), trades::vol_shifts(&shown), gaps, trades::sensitivities(&shown)]);
+    tables.extend([
+        prices.if_filled(),
+        trades::solved(&shown),
+        trades::chances(&shown).filter(|_| shown.len() == results.products.len()),
+        trades::vol_shifts(&shown),
+        gaps,
+        trades::sensitivities(&shown),
+    ]);
     tables.extend([trades::book_totals(results), commodities::risk(results)]);
     let ladders = [Ladder::Delta, Ladder::Hedge, Ladder::Vega(Model::Micro), Ladder::Vega(Model::Macro)];
     // The first rungs of several commodities' ladders would hide the last commodities.

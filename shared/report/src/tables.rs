@@ -308,6 +308,18 @@ fn endings(of: &Valuation) -> Vec<Row> {
     of.endings.iter().map(|ending| row![ending.date, ending.probability]).collect()
 }
 
+fn chances(of: &Valuation) -> Vec<Row> {
+    of.call_chance
+        .or(of.knock_in_chance)
+        .map(|_| row![of.call_chance, of.knock_in_chance])
+        .into_iter()
+        .collect()
+}
+
+fn cash_flows(of: &Valuation) -> Vec<Row> {
+    of.cash_flows.iter().map(|flow| row![flow.observed, flow.paid, flow.amount, flow.discount]).collect()
+}
+
 /// The `rows` of each model's valuation, each after `key` and the model's name.
 fn by_model<'a>(
     key: Row,
@@ -319,7 +331,7 @@ fn by_model<'a>(
     Model::BOTH.into_iter().flat_map(named).map(|(model, rest)| [key.clone(), model, rest].concat()).collect()
 }
 
-fn trades(results: &Results) -> [DataTable; 6] {
+fn trades(results: &Results) -> [DataTable; 9] {
     let products = || results.products.iter();
     let each =
         |rows| products().flat_map(move |p| by_model(row![p.name.as_str()], |m| m.of_product(p), rows));
@@ -336,6 +348,9 @@ fn trades(results: &Results) -> [DataTable; 6] {
             format::verdict(gap.verdict)
         ])
     });
+    let solved = products().filter_map(|it| {
+        it.solved.as_ref().map(|solved| row![it.name.as_str(), solved.term.as_str(), solved.estimate])
+    });
     let gap_header = "product,difference,difference_stderr,per_micro_shift,per_micro_shift_stderr,\
                       per_macro_shift,per_macro_shift_stderr,verdict";
     [
@@ -345,6 +360,9 @@ fn trades(results: &Results) -> [DataTable; 6] {
         table("vegas.csv", &format!("product,model,{VEGAS}"), each(vegas)),
         table("commodity_risk.csv", &format!("product,model,{BY_COMMODITY}"), each(commodity_risk)),
         table("endings.csv", "product,model,date,probability,stderr", each(endings)),
+        table("chances.csv", "product,model,call,call_stderr,knock_in,knock_in_stderr", each(chances)),
+        table("cash_flows.csv", "product,model,observed,paid,amount,stderr,discount", each(cash_flows)),
+        table("solved.csv", "product,term,value,stderr", solved),
     ]
 }
 

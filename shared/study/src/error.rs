@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use contango_quant::market::CurveGap;
 use contango_quant::products::TermError;
+use contango_quant::simulation::SimulationError;
 
 use crate::farm::Halted;
 use crate::warning::Notice;
@@ -49,6 +50,12 @@ impl StudyError {
     /// Whether the same job would fail again, on any farm.
     pub fn is_bad_input(&self) -> bool {
         !matches!(self, Self::Halted(_))
+    }
+}
+
+impl From<SimulationError> for StudyError {
+    fn from(error: SimulationError) -> Self {
+        Self::Unevaluable(error.to_string())
     }
 }
 

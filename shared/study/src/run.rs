@@ -46,13 +46,20 @@ pub fn run(
     let micro = micro_model::calibrate(&study)?;
     let model = CalibratedModel::keep(&study, &micro);
     let macro_model = macro_model::fit(&study, &micro)?;
-    let priced = pricing::price(&study, micro.model.as_ref(), micro.shifted.as_ref(), macro_model.as_ref())?;
+    let mut priced =
+        pricing::price(&study, micro.model.as_ref(), micro.shifted.as_ref(), macro_model.as_ref())?;
     progress.advance(Phase::Done, 1.0);
 
     let (macro_fit, macro_surfaces) = macro_model.map(|model| (model.report, model.surfaces)).unzip();
     let fits = micro.commodities.into_iter().map(|(root, checked)| (root, checked.report)).collect();
+    let payoffs = std::mem::take(&mut priced.payoffs);
     let results = Results { macro_model: macro_fit, ..study.results(fits, micro.index_fit, priced) };
-    let findings =
-        Findings { results, micro: micro.surfaces, macro_model: macro_surfaces, horizon: plan.horizon() };
+    let findings = Findings {
+        results,
+        micro: micro.surfaces,
+        macro_model: macro_surfaces,
+        horizon: plan.horizon(),
+        payoffs,
+    };
     Ok(Finished { findings, model })
 }

@@ -79,6 +79,7 @@ codes! {
     InexactBump = "inexact-bump", Figures;
     FewPaths = "few-paths", Figures;
     TradeEvent = "trade-event", None;
+    MicroOnly = "micro-only", None;
     DateMoved = "date-moved", None;
     SerialOptions = "serial-options", None;
     RowUnused = "row-unused", None;

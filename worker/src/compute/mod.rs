@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::codec;
-use contango_protocol::task::{Book, Calibration, ModelQuotes, Outcome, Probes, Run, Shift, Task};
+use contango_protocol::task::{Calibration, ModelQuotes, Outcome, Probes, Run, Shift, Task};
 use contango_quant::local_vol::{Fit, FitError, Smile};
 use contango_quant::parameters::CurveDynamics;
-use contango_quant::simulation::{Block, Models, Schedule, Simd, Simulation, SimulationError, Vanilla};
+use contango_quant::simulation::{Block, Book, Models, Schedule, Simd, Simulation, SimulationError, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use rayon::prelude::*;
 use serde::de::DeserializeOwned;
@@ -109,9 +109,7 @@ impl Inputs<'_> {
             }
             Task::Price { run, book, deltas } => {
                 let book = self.decode::<Book>(book)?;
-                self.simulate(run, |simulation| {
-                    simulation.price(&book.markets, &book.trades, deltas).map(Outcome::Price)
-                })
+                self.simulate(run, |simulation| simulation.value(&book, deltas).map(Outcome::Price))
             }
             Task::Leverage { run, ref dates } => self.simulate(run, |simulation| {
                 let curves = dates.iter().map(|&date| simulation.leverage(date)).collect();

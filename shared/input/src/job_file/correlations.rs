@@ -1,5 +1,7 @@
 //! The job's `[correlations]`.
 
+use std::collections::BTreeSet;
+
 use contango_quant::correlation::{CorrelationError, Correlations};
 use contango_quant::index::ByRoot;
 use contango_quant::replay::Settlements;
@@ -54,15 +56,18 @@ impl<'a> CorrelationKeys<'a> {
         commodities.iter().filter_map(past).collect()
     }
 
-    /// A pair's own key wins over the matrix, and that over history. Those of `needed` must be whole and possible.
+    /// A pair's own key wins over the matrix, and that over history. Those within each of `groups` must be whole and possible.
     pub fn load(
         self,
         commodities: &ByRoot<Commodity>,
-        needed: &[&str],
+        groups: &BTreeSet<Vec<&str>>,
         mut past: ByRoot<Settlements>,
         setting: &Setting,
     ) -> Correlations {
         let (mut found, errors) = (Correlations::default(), setting.problems.count());
+        let needed = &Vec::from_iter(BTreeSet::from_iter(
+            groups.iter().filter(|group| group.len() > 1).flatten().copied(),
+        ))[..];
         for (one, other, value) in &self.pairs {
             let complain = |cause: String| self.keys.complain(&format!("{one}.{other}"), cause);
             match (
@@ -87,8 +92,13 @@ impl<'a> CorrelationKeys<'a> {
                 .map(|source| correlations::read(source, needed, setting.problems))
                 .unwrap_or_default(),
         );
-        let lacks_a_pair =
-            |root: &str| needed.iter().any(|other| *other != root && found.get(root, other).is_none());
+        let lacks_a_pair = |root: &str| {
+            groups
+                .iter()
+                .filter(|group| group.contains(&root))
+                .flatten()
+                .any(|other| *other != root && found.get(root, other).is_none())
+        };
         past.retain(|root, _| needed.contains(&&root[..]) && lacks_a_pair(root));
         if past.len() > 1 {
             match Correlations::estimate(&past, setting.today) {
@@ -104,7 +114,11 @@ impl<'a> CorrelationKeys<'a> {
                 }
             }
         }
-        match found.matrix(needed).err().filter(|_| setting.problems.count() == errors) {
+        match groups
+            .iter()
+            .find_map(|group| found.matrix(group).err())
+            .filter(|_| setting.problems.count() == errors)
+        {
             Some(CorrelationError::Missing(one, other)) => {
                 self.keys.complain(&format!("{one}.{other}"), format_args!("the correlation of {one} and {other} is missing; give it, a `matrix`, or a `history` of both"));
             }

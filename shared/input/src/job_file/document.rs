@@ -18,6 +18,8 @@ pub struct Document<'a> {
     name: String,
     /// The line of each dotted key, in which an item of a list is its position; `None` if set by `--set`.
     lines: BTreeMap<String, Option<usize>>,
+    /// What a line is called.
+    unit: &'static str,
     pub problems: &'a Problems,
 }
 
@@ -39,7 +41,17 @@ impl<'a> Document<'a> {
 
     /// For keys that come from a program, and so have no lines.
     pub fn unwritten(name: &str, problems: &'a Problems) -> Self {
-        Self { name: name.into(), lines: BTreeMap::new(), problems }
+        Self { name: name.into(), lines: BTreeMap::new(), unit: "line", problems }
+    }
+
+    /// For the rows of a table, whose keys are their numbers.
+    pub fn of_rows(name: &str, rows: impl Iterator<Item = usize>, problems: &'a Problems) -> Self {
+        Self {
+            name: name.into(),
+            lines: rows.map(|row| (row.to_string(), Some(row))).collect(),
+            unit: "row",
+            problems,
+        }
     }
 
     fn read(path: &Path, problems: &'a Problems) -> Result<(Self, Table), InputError> {
@@ -71,14 +83,16 @@ impl<'a> Document<'a> {
                 format!("The job file is not Unicode; its names and titles were read as {code_page}."),
             );
         }
-        Ok((Self { name, lines, problems }, table))
+        Ok((Self { name, lines, unit: "line", problems }, table))
     }
 
     /// Reports an error at the line of `key`, or of the nearest table around it.
     pub fn complain(&self, key: &str, cause: impl Display) {
         let mut keys = std::iter::successors(Some(key), |key| key.rsplit_once('.').map(|(outer, _)| outer));
         match keys.find_map(|key| self.lines.get(key)) {
-            Some(&Some(line)) => self.problems.at(&self.name, line, format_args!(", line {line}: {cause}")),
+            Some(&Some(line)) => {
+                self.problems.at(&self.name, line, format_args!(", {} {line}: {cause}", self.unit))
+            }
             Some(None) => self.problems.at(&self.name, 0, format_args!(" with --set: {cause}")),
             None => self.problems.in_file(&self.name, cause),
         }
@@ -118,8 +132,10 @@ fn set(job: &mut Table, assignment: &str) -> Result<String, String> {
     }
     let (mut table, mut path, mut rest) = (job, String::new(), &parts[..]);
     while let [part, next, ..] = *rest {
-        let names_table =
-            ["market.", "index.", "commodities.", "correlations."].iter().any(|it| path.starts_with(it));
+        let names_table = ["market.", "index.", "commodities.", "correlations.", "indices."]
+            .iter()
+            .any(|it| path.starts_with(it))
+            || (path.is_empty() && part == "book");
         let entry = table.entry(part).or_insert(Table::new().into());
         if names_table && entry.is_str() {
             *entry = Table::from_iter([("file".into(), entry.clone())]).into();

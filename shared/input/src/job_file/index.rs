@@ -1,4 +1,4 @@
-//! The job's `[index]`.
+//! The job's `[index]`, and its `[indices]`.
 
 use std::collections::BTreeSet;
 
@@ -94,6 +94,7 @@ impl IndexKeys {
     pub fn load(
         self,
         keys: &Keys,
+        roll_of: &dyn Fn(&Commodity) -> RollRule,
         commodities: &ByRoot<Commodity>,
         past: &ByRoot<Settlements>,
         setting: &Setting,
@@ -139,7 +140,7 @@ impl IndexKeys {
                 keys.complain(key, format_args!("{root} is none of the job's commodities{hint}"));
                 return None;
             };
-            Some((root.clone(), Constituent::new(commodity.job.market.roll.clone(), commodity.price_unit)))
+            Some((root.clone(), Constituent::new(roll_of(commodity), commodity.price_unit)))
         };
         let mut index = Index::new(self.level.unwrap_or(1.0), roots.iter().filter_map(constituent).collect());
         let year_in_force =
@@ -170,6 +171,42 @@ impl IndexKeys {
             setting.problems.warn_of(contango_study::warning::Code::IndexWeights, what, strangers.collect());
         }
     }
+}
+
+/// One of `[indices]`. It has the keys of `[index]`, and rolls by them alone.
+pub fn named(
+    mut keys: Keys,
+    commodities: Option<&ByRoot<Commodity>>,
+    past: &ByRoot<Settlements>,
+    setting: &Setting,
+) -> Option<Index> {
+    let (mut own, own_months) = (IndexKeys::read(&mut keys, setting), months(&mut keys));
+    if own.options.take().is_some() {
+        keys.complain("options", "are for the job's own `[index]` alone");
+    }
+    let Roll { family, ref rule, ref holdings } = own.roll;
+    let (rule, holdings) =
+        (rule.clone(), holdings.clone().map(|source| Source { commodities: Commodities::Others, ..source }));
+    let roll_of = |Commodity { job, rules, .. }: &Commodity| {
+        let months = own_months.or(rules.spec.months_of(family).filter(|_| rules.are_known())).unwrap_or_else(|| {
+            let text = format!("`{}` is not given, and the index's family has none for {}; those of its own index are taken.", keys.dotted("months"), rules.root);
+            setting.problems.warn(contango_study::warning::Code::ContractAssumed, text);
+            job.market.roll.months
+        });
+        let overrides = holdings
+            .as_ref()
+            .and_then(|source| roll::holdings(source, &setting.context(rules)))
+            .unwrap_or_default();
+        RollRule { months, overrides, ..rule.clone() }
+    };
+    let errors = setting.problems.count();
+    let (index, _) = own.load(&keys, &roll_of, commodities?, past, setting);
+    if index.constituents.is_empty() && setting.problems.count() == errors {
+        keys.complain("commodities", "is missing; it, `quantities` or `weights` says what the index holds");
+    } else if own_months.is_some() && index.is_composite() {
+        keys.complain("months", "are for an index of one commodity");
+    }
+    Some(index)
 }
 
 /// The commodities that weigh something in the year before `year`, or later.

@@ -37,6 +37,35 @@ impl<'a> Keys<'a> {
         Self { document: self.document, path, label, table, known: Vec::new() }
     }
 
+    /// Other keys, whose faults are reported as if they stood here.
+    pub fn beside(&self, table: Table) -> Self {
+        Self {
+            document: self.document,
+            path: self.path.clone(),
+            label: self.label.clone(),
+            table,
+            known: Vec::new(),
+        }
+    }
+
+    /// Replaces a value that is still to be taken.
+    pub fn put(&mut self, key: &str, value: Value) {
+        self.table.insert(key.into(), value);
+    }
+
+    /// Takes the keys that are left as names of the user's choice, each with keys of its own.
+    pub fn by_name(&mut self) -> Vec<(String, Self)> {
+        let table = std::mem::take(&mut self.table);
+        let named = |(name, value): (String, Value)| match value {
+            Value::Table(table) => Some((name.clone(), self.inner(&name, table))),
+            _ => {
+                self.complain(&name, "must be a table of keys");
+                None
+            }
+        };
+        table.into_iter().filter_map(named).collect()
+    }
+
     pub fn call(&mut self, label: String) {
         self.label = label;
     }

@@ -1,9 +1,11 @@
 //! The job file.
 
+mod book_table;
 mod commodities;
 mod commodity;
 mod contracts;
 mod correlations;
+mod deal;
 mod document;
 mod doubts;
 mod index;
@@ -23,11 +25,14 @@ use self::document::Document;
 use self::index::IndexKeys;
 use self::keys::Keys;
 use self::market::Setting;
+use self::products::Trades;
 pub use self::source::{JobKeys, JobSource};
 use super::problems::Problems;
 use crate::error::InputError;
+use crate::market::fixings;
 use crate::table::Reading;
 use contango_quant::markets::Markets;
+use contango_quant::underlying::Series;
 use contango_study::Request;
 use contango_study::job::{Job, MACRO_PARAMETERS, short_table_warnings};
 use contango_study::warning::Code;
@@ -62,8 +67,8 @@ pub fn read_request(table: toml::Table, markets: &Markets) -> Result<Request, In
     let document = Document::unwritten("the request", &problems);
     let mut keys = Keys::new(&document, table);
     // A level of 1 is what a job without `index.level` has.
-    let (products, _) = products::read(&mut keys, Some(markets), markets.index.level != 1.0, &problems);
-    let mut request = Request::new(products);
+    let trades = products::read(&mut keys, (Some(markets), None), markets.index.level != 1.0, &problems);
+    let mut request = Request::new(trades.products);
     request.risk = settings::risk(keys.section("risk"), false);
     request.numerics = settings::numerics(keys.section("numerics"));
     drop(keys);
@@ -94,23 +99,38 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
     let (has_level, level) = (index_keys.level.is_some(), index_keys.excess_level());
     let sections = Sections { top: &mut keys, market: &mut market, index: &mut index };
     let commodities = commodities::read(sections, &mut index_keys.roll, level, (&setting, today.is_some()));
+    let past =
+        commodities.as_ref().map(|commodities| correlations.past(commodities, &setting)).unwrap_or_default();
+    let named = |(name, keys)| Some((name, index::named(keys, commodities.as_ref(), &past, &setting)?));
+    let indices = keys.section("indices").by_name().into_iter().filter_map(named).collect();
+    let fixings = setting.table(&mut market, "fixings", fixings::FIELDS);
     let job = commodities.as_ref().map(|commodities| {
-        let past = correlations.past(commodities, &setting);
-        let (index, index_options) = index_keys.load(&index, commodities, &past, &setting);
+        let (index, index_options) =
+            index_keys.load(&index, &|it| it.job.market.roll.clone(), commodities, &past, &setting);
         let mut job = Job::of_commodities(
             commodities.values().map(|it| it.job.clone()).collect(),
             index,
             setting.discount.clone(),
         );
-        let held: Vec<&str> = job.index.constituents.keys().map(String::as_str).collect();
-        (job.correlations, job.index_options) =
-            (correlations.load(commodities, &held, past, &setting), index_options);
+        (job.indices, job.index_options) = (indices, index_options);
+        job.fixings =
+            fixings.map(|source| fixings::read(&source, &job.markets(), problems)).unwrap_or_default();
         job
     });
-
     let markets = job.as_ref().map(Job::markets);
-    let (products, last_observed) = products::read(&mut keys, markets.as_ref(), has_level, problems);
-    let (mut job, markets) = job.zip(markets)?;
+    let Trades { products, needs, groups } =
+        products::read(&mut keys, (markets.as_ref(), Some(&setting)), has_level, problems);
+    let ((mut job, markets), commodities) = (job.zip(markets)?, commodities?);
+
+    let held = [markets.roots_of(&Series::Index)];
+    let groups = groups.iter().map(|group| group.iter().map(String::as_str).collect()).chain(held).collect();
+    job.correlations = correlations.load(&commodities, &groups, past, &setting);
+    for (series, &last) in &needs {
+        markets.roots_of(series).into_iter().for_each(|root| {
+            doubts::warn_of_gaps(&markets, (series, last), &commodities[root].rules, problems)
+        });
+    }
+    let last_observed = needs.values().copied().max();
     let last_quoted = job.quoted_index_options().last().map(|option| option.expiry);
     if let Some(expiry) = last_quoted
         && let Err(gap) = markets.check_index_until(expiry)
@@ -128,17 +148,17 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
         last_observed.max(last_quoted).max(last_spread).or(last_option).unwrap_or(setting.today),
     );
     let (is_rolled, is_hedged) = (
-        has_macro || last_observed.max(last_quoted).is_some(),
+        has_macro || last_quoted.is_some() || needs.contains_key(&Series::Index),
         risk.delta && products.iter().any(|it| it.notional.is_some()),
     );
-    for (root, commodity) in
-        commodities?.into_iter().filter(|(root, _)| job.index.constituents.contains_key(root))
-    {
+    let read = markets.roots_of_all(needs.keys());
+    for (root, commodity) in commodities {
+        let (is_held, is_read) = (job.index.constituents.contains_key(&root), read.contains(&&root[..]));
         let doubts = commodity
             .lot_doubt
-            .filter(|_| is_hedged)
+            .filter(|_| is_hedged && is_read)
             .into_iter()
-            .chain(commodity.roll_doubt.filter(|_| is_rolled));
+            .chain(commodity.roll_doubt.filter(|_| is_rolled && is_held));
         problems.about((job.commodities.len() > 1).then_some(&root), || {
             doubts.for_each(|text| problems.warn(Code::ContractAssumed, text))
         });

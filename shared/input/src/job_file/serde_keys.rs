@@ -42,8 +42,18 @@ pub fn read<T: DeserializeOwned>(
     }
 }
 
+/// Reads the value of one key, if it is there.
+pub fn one<T: DeserializeOwned>(
+    keys: &mut Keys,
+    key: &'static str,
+    on_date: &mut dyn FnMut(&str, Date),
+) -> Option<T> {
+    let table = Table::from_iter([(key.to_owned(), keys.take(key)?)]);
+    read::<std::collections::BTreeMap<String, T>>(&mut keys.beside(table), &Value::from, on_date)?.remove(key)
+}
+
 /// The keys whose text is kept as it is written.
-const FREE_TEXT: [&str; 2] = ["name", "unit"];
+const FREE_TEXT: [&str; 4] = ["name", "unit", "script", "solve"];
 
 /// Turns dates into ISO text and words into lower case, and refuses numbers that are not finite.
 fn normalise(value: &mut Value, found: &mut dyn FnMut(Date)) -> Result<(), String> {
@@ -82,6 +92,7 @@ fn explain(error: &toml::de::Error, common: &[&str]) -> (Vec<String>, String) {
         Some((word, known)) if message.starts_with("unknown variant") => {
             (here, format!("{} is unknown; {}", quoted(word), suggestion(word, known)))
         }
+        _ if message.starts_with("must ") => (here, message.into()),
         _ if message.contains("date") || message.contains("year") => {
             (here, "needs dates such as 2020-01-17".into())
         }
@@ -92,6 +103,7 @@ fn explain(error: &toml::de::Error, common: &[&str]) -> (Vec<String>, String) {
                 ("u8", "a whole number from 0 to 255"),
                 ("i8", "a whole number from -128 to 127"),
                 ("sequence", "list"),
+                ("struct", "the keys of a"),
             ];
             (here, words.iter().fold(message.into(), |text: String, (rust, plain)| text.replace(rust, plain)))
         }

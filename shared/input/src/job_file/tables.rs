@@ -57,11 +57,15 @@ pub fn source(
         let code = |value: &Value| value.as_str().map(|code| code.trim().to_ascii_uppercase());
         value.as_array().map_or_else(|| Some(vec![code(value)?]), |codes| codes.iter().map(code).collect())
     });
+    let ignored = keys.get("ignore", "a list of columns' titles", |value| {
+        value.as_array()?.iter().map(|it| it.as_str().map(String::from)).collect()
+    });
     let (products, across, recent) = (products.unwrap_or_default(), keys.choice("across"), recent.clone());
     Some(Source {
         key: Some(outer.dotted(key)),
         sheet,
         columns,
+        ignored: ignored.unwrap_or_default(),
         dialect,
         products,
         scale,

@@ -2,6 +2,7 @@
 
 pub mod correlations;
 pub mod curves;
+pub mod fixings;
 pub mod futures;
 pub mod history;
 pub mod index_options;

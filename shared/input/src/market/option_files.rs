@@ -184,8 +184,7 @@ impl Name {
                 let bare = text.trim_start_matches(char::is_alphabetic);
                 // The year of a code, as in `CLH20_01_24`, starts no date.
                 let is_date = |text: &str| {
-                    !text.is_empty()
-                        && !(text.len() < 6 && length == 1)
+                    (text.len() >= 6 || (length > 1 && !text.is_empty()))
                         && Code::parse(pieces[at], context.today).is_none_or(|it| it.root.is_none())
                 };
                 let readings = [&text[..], bare]

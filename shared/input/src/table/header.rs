@@ -50,7 +50,7 @@ impl Title {
         grid.row(row).map(Self::new).collect()
     }
 
-    fn is(&self, name: &str) -> bool {
+    pub fn is(&self, name: &str) -> bool {
         let lower =
             |text: &str| text.trim().chars().map(plain).flat_map(char::to_lowercase).collect::<String>();
         lower(name) == lower(&self.text)
@@ -74,7 +74,7 @@ pub fn rank(field: &Field, title: &Title, source: &Source) -> Option<usize> {
     if let Some(name) = source.columns.get(field.name) {
         return title.is(name).then_some(0);
     }
-    if source.columns.values().any(|name| title.is(name)) {
+    if source.columns.values().chain(&source.ignored).any(|name| title.is(name)) {
         return None;
     }
     let group = field.aliases.iter().position(|group| group.split(' ').any(|name| name == title.simple));

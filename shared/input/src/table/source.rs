@@ -20,6 +20,8 @@ pub struct Source {
     pub sheet: Option<String>,
     /// From our name of a column to the file's; an empty one means that the file has no such column.
     pub columns: BTreeMap<String, String>,
+    /// Titles of columns to pass over.
+    pub ignored: Vec<String>,
     pub dialect: Dialect,
     pub commodities: Commodities,
     /// The exchange's codes of the products to take, where the user has chosen them.

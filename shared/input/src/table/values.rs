@@ -261,7 +261,7 @@ pub fn is_blank(text: &str) -> bool {
 }
 
 /// The commoner of two choices; the first seen on a tie.
-fn majority<T: Copy + PartialEq>(mut votes: impl Iterator<Item = T>) -> Option<T> {
+pub(super) fn majority<T: Copy + PartialEq>(mut votes: impl Iterator<Item = T>) -> Option<T> {
     let first = votes.next()?;
     let (lead, other) =
         votes.fold(

@@ -18,7 +18,7 @@ fn defaults() {
         (1, 1000.0, 1.0, 0.01)
     );
     assert_eq!((job.macro_model, job.risk, job.numerics), Default::default());
-    assert_eq!((job.products[0].trade.initial_level, job.products[0].notional), (1.0, None));
+    assert_eq!((job.products[0].deal.initial_levels.len(), job.products[0].notional), (0, None));
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn set_reaches_every_key() {
         [("a", Parameter::Fixed(1.0)), ("beta", Parameter::Free { start: 0.5, min: 0.0, max: 2.0 })]
     );
     assert_eq!((job.risk.vega_bump, job.title.as_deref()), (VegaBump::Paper, Some("A = B")));
-    assert!(matches!(&job.products[3].trade.terms, Terms::Athena(terms) if terms.coupon == 0.03));
+    assert!(matches!(&job.products[3].deal.terms, Terms::Athena(terms) if terms.coupon == 0.03));
     assert_eq!(job.products[0].notional, Some(-5.0));
 }
 

@@ -1,6 +1,7 @@
 //! Reads the paper's example in other spellings, and with faults.
 
 mod arbitrage;
+mod books;
 mod cme;
 mod commodities;
 mod contracts;

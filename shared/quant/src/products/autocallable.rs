@@ -3,8 +3,9 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::payoff::{Fixings, Ledger, Payoff, Today, not_negative, positive, refuse};
-use super::{Lanes, Status, TermError};
+use super::checks::{not_negative, positive, refuse};
+use super::{TermError, Writer};
+use crate::graph::{Direction, Value};
 
 /// When an autocallable pays its coupon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,10 +31,10 @@ pub struct Autocallable {
     /// One for each date; a bullet has none.
     #[serde(default)]
     pub coupon_strikes: Vec<f64>,
-    /// Required once a date is past.
+    /// Once a date is past, this or the fixings must say so.
     #[serde(default)]
     pub called: Option<bool>,
-    /// A snowball's coupons missed since the last one paid; required once a date is past.
+    /// A snowball's coupons missed since the last one paid; required beside `called = false`.
     #[serde(default)]
     pub missed_coupons: Option<u32>,
 }
@@ -53,54 +54,18 @@ impl Autocallable {
         }
         self.coupon_strikes.iter().try_for_each(|&strike| not_negative("coupon_strikes", strike))
     }
-}
 
-impl Payoff for Autocallable {
-    fn dates(&self) -> Vec<Date> {
-        self.dates.clone()
-    }
-
-    fn last_date_key(&self) -> &'static str {
-        "dates"
-    }
-
-    fn key_levels(&self) -> Vec<f64> {
-        [&self.barriers[..], &self.coupon_strikes].concat()
-    }
-
-    fn can_end_early(&self) -> bool {
-        true
-    }
-
-    fn triggers(&self) -> Vec<(usize, f64)> {
-        let calls = self.barriers.iter().copied().enumerate().take(self.dates.len() - 1);
-        calls.chain(self.coupon_strikes.iter().copied().enumerate()).collect()
-    }
-
-    fn was_called(&self) -> bool {
-        self.called == Some(true)
-    }
-
-    fn event(&self, today: &Today) -> Option<Status> {
-        let mut calls = self.dates.iter().zip(&self.barriers).rev().skip(1);
-        calls.any(|(&date, &barrier)| today.reaches(date, barrier)).then_some(Status::CalledToday)
-    }
-
-    fn running_key(&self, _: &Today) -> Option<&'static str> {
-        self.called.map(|_| "called")
-    }
-
-    fn check(&self, today: &Today) -> Result<(), TermError> {
-        let Some(&first) = self.dates.first() else { return refuse("dates", "there must be at least one") };
-        today.check_order("dates", &self.dates)?;
-        not_negative("coupon", self.coupon)?;
-        self.check_lists()?;
-        let last = self.dates[self.dates.len() - 1];
-        today.check_alive((first, last), self.called)?;
-        let past = self.dates.iter().filter(|&&date| today.is_past(date)).count();
+    /// `is_given` is whether the terms, and not the fixings, say what is past.
+    fn check_missed_coupons(&self, dates: &[Date], is_given: bool, writer: &Writer) -> Result<(), TermError> {
+        let past = dates.iter().filter(|&&date| writer.is_settled(date)).count();
         match (self.coupon_style, self.missed_coupons) {
-            (CouponStyle::Snowball, None) if past > 0 && !today.is_past(last) && !self.was_called() => {
-                refuse("missed_coupons", format!("{first} is past; say how many coupons are owed, even if 0"))
+            (CouponStyle::Snowball, None)
+                if is_given && past > 0 && !writer.has_matured() && !writer.is_over() =>
+            {
+                refuse(
+                    "missed_coupons",
+                    format!("{} is past; say how many coupons are owed, even if 0", dates[0]),
+                )
             }
             (CouponStyle::Bullet | CouponStyle::Digital, Some(1..)) => {
                 refuse("missed_coupons", "only a snowball makes up for missed coupons")
@@ -109,37 +74,42 @@ impl Payoff for Autocallable {
             (_, Some(missed)) if missed as usize > past && (past > 0 || self.called.is_none()) => {
                 refuse("missed_coupons", format!("{missed} is more than the {past} dates that are past"))
             }
+            (_, Some(_)) if past > 0 && !is_given => {
+                refuse("missed_coupons", "goes with `called = false`; without it, the fixings give both")
+            }
             _ => Ok(()),
         }
     }
 
-    #[inline(always)]
-    fn pay(&self, fixings: &Fixings, ledger: &mut Ledger) {
-        let last = self.dates.len() - 1;
-        let mut alive = Lanes::ONE;
-        // The missed coupons, times `alive`.
-        let mut owed = Lanes::splat(self.missed_coupons.unwrap_or(0).into());
-        for date in fixings.first_live..=last {
-            let barrier = self.barriers[date];
-            let called = fixings.at_or_above(date, barrier);
-            let coupons = match self.coupon_style {
-                CouponStyle::Bullet => alive,
-                CouponStyle::Digital => alive * fixings.above(date, self.coupon_strikes[date]),
-                CouponStyle::Snowball => {
-                    let (due, strike) = (alive + owed, self.coupon_strikes[date]);
-                    let paid = fixings.above(date, strike);
-                    owed = due * (1.0 - if strike < barrier { paid } else { called });
-                    due * paid
-                }
+    pub(super) fn write(&self, writer: &mut Writer) -> Result<(), TermError> {
+        let dates = writer.observe("dates", &self.dates)?;
+        not_negative("coupon", self.coupon)?;
+        self.check_lists()?;
+        let is_given = writer.takes_state(self.called)?;
+        self.check_missed_coupons(&dates, is_given, writer)?;
+        let mut missed = Value::from(f64::from(self.missed_coupons.unwrap_or(0)) * self.coupon);
+        for (at, (&date, &barrier)) in dates.iter().zip(&self.barriers).enumerate() {
+            if writer.is_over() || (is_given && writer.is_settled(date)) {
+                continue;
+            }
+            let level = writer.levels.performance(date)?;
+            let is_paid = self
+                .coupon_strikes
+                .get(at)
+                .map_or(Value::ONE, |&strike| writer.graph().above(level, strike.into()));
+            writer.pay_coupon(
+                date,
+                is_paid,
+                self.coupon,
+                (self.coupon_style == CouponStyle::Snowball).then_some(&mut missed),
+            );
+            let (ends, repayment) = match at + 1 == dates.len() {
+                true => (Value::ONE, writer.graph().extreme(Direction::Down, level / barrier, Value::ONE)),
+                false => (writer.graph().at_least(level, barrier.into()), Value::ONE),
             };
-            let (ending, capital) = if date == last {
-                (alive, 1.0 - (1.0 - fixings.level(date) * (1.0 / barrier)).positive_part())
-            } else {
-                (alive * called, Lanes::ONE)
-            };
-            ledger.pay(date, coupons * self.coupon + ending * capital);
-            ledger.end(date, ending);
-            alive = alive - ending;
+            writer.pay(date, ends, repayment);
+            writer.end(date, ends);
         }
+        Ok(())
     }
 }

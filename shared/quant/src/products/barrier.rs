@@ -3,9 +3,10 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::payoff::{Direction, Fixings, Ledger, Payoff, Today, not_negative, positive, refuse};
-use super::{Lanes, Status, TermError};
+use super::checks::{self, not_negative, positive, refuse};
+use super::{TermError, Writer};
 use crate::black::Right;
+use crate::graph::Direction;
 
 /// Where the barrier lies, and whether touching it starts or ends the option.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,7 +27,7 @@ pub struct Barrier {
     pub strike: f64,
     pub barrier: f64,
     pub maturity: Date,
-    /// The first close watched, if it is before today. `touched` is then required.
+    /// The first close watched, if it is before today. `touched` or the fixings must then say what happened.
     #[serde(default)]
     pub start: Option<Date>,
     /// Whether an earlier close was at or beyond the barrier.
@@ -35,66 +36,53 @@ pub struct Barrier {
 }
 
 impl Barrier {
-    fn direction(&self) -> Direction {
-        match self.knock {
-            Knock::DownIn | Knock::DownOut => Direction::Down,
-            Knock::UpIn | Knock::UpOut => Direction::Up,
-        }
-    }
-}
-
-impl Payoff for Barrier {
-    fn dates(&self) -> Vec<Date> {
-        vec![self.maturity]
-    }
-
-    fn key_levels(&self) -> Vec<f64> {
-        vec![self.strike, self.barrier]
-    }
-
-    fn watches_every_close(&self) -> bool {
-        true
-    }
-
-    fn check(&self, today: &Today) -> Result<(), TermError> {
+    pub(super) fn write(&self, writer: &mut Writer) -> Result<(), TermError> {
         not_negative("strike", self.strike)?;
         positive("barrier", self.barrier)?;
-        match self.start {
-            Some(start) if start > today.date => {
-                refuse("start", format!("{start} is after the valuation date; watching cannot start later"))
-            }
-            Some(start)
-                if today.is_past(start) && !today.is_past(self.maturity) && self.touched.is_none() =>
-            {
-                refuse("touched", format!("watching began on {start}; add `touched = true` or `false`"))
-            }
-            _ => Ok(()),
+        let (maturity, today) = (writer.observe("maturity", &[self.maturity])?[0], writer.today);
+        if let Some(start) = self.start.filter(|&start| start > today) {
+            return refuse(
+                "start",
+                format!("{start} is after the valuation date; for a forward start, give a `strike_date`"),
+            );
         }
-    }
-
-    fn event(&self, today: &Today) -> Option<Status> {
-        let is_first_touch =
-            self.touched != Some(true) && self.direction().is_beyond(today.level, self.barrier);
-        is_first_touch.then_some(Status::TouchedToday)
-    }
-
-    fn running_key(&self, today: &Today) -> Option<&'static str> {
-        match self.start {
-            Some(start) => today.is_past(start).then_some("start"),
-            None => self.touched.map(|_| "touched"),
+        let start = self
+            .start
+            .map(|start| checks::closes("start", &[start], &writer.markets.calendar))
+            .transpose()?;
+        let from = start.map_or(writer.levels.start(), |start| start[0].min(today));
+        writer.running_key = if self.start.is_some() {
+            (from < today).then_some("start")
+        } else {
+            self.touched.map(|_| "touched")
+        };
+        if writer.has_matured() {
+            return Ok(());
         }
-    }
-
-    #[inline(always)]
-    fn pay(&self, fixings: &Fixings, ledger: &mut Ledger) {
-        let touched = match self.touched {
-            Some(true) => Lanes::ONE,
-            _ => fixings.touched(0, self.direction(), self.barrier, self.strike),
+        if from < today && self.touched.is_none() && !writer.levels.has_fixings() {
+            return refuse(
+                "touched",
+                format!(
+                    "watching began on {from}; add `touched = true` or `false`, or give `market.fixings`"
+                ),
+            );
+        }
+        let direction = if matches!(self.knock, Knock::DownIn | Knock::DownOut) {
+            Direction::Down
+        } else {
+            Direction::Up
         };
-        let live = match self.knock {
-            Knock::DownIn | Knock::UpIn => touched,
-            Knock::DownOut | Knock::UpOut => 1.0 - touched,
-        };
-        ledger.pay(0, live * ((fixings.level(0) - self.strike) * self.option.sign()).positive_part());
+        let (touched, level) = (
+            writer.touched((direction, self.barrier), (from, maturity), self.touched)?,
+            writer.levels.performance(maturity)?,
+        );
+        let payoff = writer.graph().positive_part((level - self.strike) * self.option.sign());
+        if matches!(self.knock, Knock::DownIn | Knock::UpIn) {
+            writer.knock_in(touched);
+            writer.pay(maturity, touched, payoff);
+        } else {
+            writer.pay(maturity, !touched, payoff);
+        }
+        Ok(())
     }
 }

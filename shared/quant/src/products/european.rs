@@ -3,8 +3,8 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::TermError;
-use super::payoff::{Fixings, Ledger, Payoff, Today, not_negative};
+use super::checks::not_negative;
+use super::{TermError, Writer};
 use crate::black::Right;
 
 /// Pays `(S - strike)⁺` or `(strike - S)⁺` at maturity.
@@ -16,21 +16,15 @@ pub struct European {
     pub maturity: Date,
 }
 
-impl Payoff for European {
-    fn dates(&self) -> Vec<Date> {
-        vec![self.maturity]
-    }
-
-    fn key_levels(&self) -> Vec<f64> {
-        vec![self.strike]
-    }
-
-    fn check(&self, _: &Today) -> Result<(), TermError> {
-        not_negative("strike", self.strike)
-    }
-
-    #[inline(always)]
-    fn pay(&self, fixings: &Fixings, ledger: &mut Ledger) {
-        ledger.pay(0, ((fixings.level(0) - self.strike) * self.option.sign()).positive_part());
+impl European {
+    pub(super) fn write(&self, writer: &mut Writer) -> Result<(), TermError> {
+        not_negative("strike", self.strike)?;
+        let maturity = writer.observe("maturity", &[self.maturity])?[0];
+        if !writer.has_matured() {
+            let level = writer.levels.performance(maturity)?;
+            let payoff = writer.graph().positive_part((level - self.strike) * self.option.sign());
+            writer.pay(maturity, true.into(), payoff);
+        }
+        Ok(())
     }
 }

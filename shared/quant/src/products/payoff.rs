@@ -1,254 +1,150 @@
-//! What a product implements, and what it may read and write.
+//! A deal as today finds it: what it may still pay, as arithmetic on the closes to come.
+
+use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 
-use super::{LANES, Lanes, Status, TermError};
-use crate::calendar::Calendar;
+use super::{Status, TermError};
+use crate::graph::{Direction, Graph, Input, Node, Operation, Value};
+use crate::markets::Markets;
+use crate::underlying::{Needs, Series, describe_gap};
 
-pub(crate) trait Payoff {
-    /// The observation dates as written, in order. [`Fixings`] and [`Ledger`] count them from 0.
-    fn dates(&self) -> Vec<Date>;
-
-    /// The key that holds the last date.
-    fn last_date_key(&self) -> &'static str {
-        "maturity"
-    }
-
-    /// The levels at which the payoff jumps or bends.
-    fn key_levels(&self) -> Vec<f64>;
-
-    /// Whether it calls [`Fixings::touched`].
-    fn watches_every_close(&self) -> bool {
-        false
-    }
-
-    /// `(date, level)` of each call of [`Fixings::at_or_above`] and [`Fixings::above`].
-    fn triggers(&self) -> Vec<(usize, f64)> {
-        Vec::new()
-    }
-
-    /// Whether the terms say that it was called on a past date.
-    fn was_called(&self) -> bool {
-        false
-    }
-
-    /// What today's close does to a trade that is alive, short of being its last.
-    fn event(&self, _today: &Today) -> Option<Status> {
-        None
-    }
-
-    /// The key that shows the trade to have begun before today, if one does.
-    fn running_key(&self, _today: &Today) -> Option<&'static str> {
-        None
-    }
-
-    /// Whether it calls [`Ledger::end`].
-    fn can_end_early(&self) -> bool {
-        false
-    }
-
-    fn check(&self, today: &Today) -> Result<(), TermError>;
-
-    /// Enters what is paid on the dates from [`Fixings::first_live`] on. Mark it `#[inline(always)]`.
-    ///
-    /// A trigger is a weight, not a branch, because sensitivities smooth it. Weights of different
-    /// dates may be multiplied; weights of one date may only be added and subtracted.
-    fn pay(&self, fixings: &Fixings, ledger: &mut Ledger);
+/// From [`Markets::payoff`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Payoff {
+    /// Its observation dates, past ones included.
+    pub dates: Vec<Date>,
+    pub status: Status,
+    /// What may be paid today or later, in order.
+    pub flows: Vec<Flow>,
+    /// What the fixings show to have been paid before today.
+    pub settled: Vec<Flow>,
+    /// The initial fixings that are known.
+    pub initial: BTreeMap<Series, f64>,
+    /// Sentences on what is past.
+    pub state: Vec<String>,
+    /// The key of the terms that shows the trade to have begun before today, if one does.
+    pub running_key: Option<&'static str>,
+    /// For a trade that can end early, whether it ends on each date from today on.
+    pub(crate) endings: Vec<(Date, Value)>,
+    pub(crate) knocked_in: Option<Value>,
+    /// The sum of the flows, discounted.
+    pub(crate) value: Value,
+    pub(super) last_key: &'static str,
+    pub(crate) series: Vec<Series>,
+    pub(crate) graph: Graph,
 }
 
-/// All that terms know of their underlying before a path is drawn.
-pub(crate) struct Today<'a> {
-    pub date: Date,
-    pub calendar: &'a Calendar,
-    /// Today's level over the initial fixing.
-    pub level: f64,
-}
-
-impl Today<'_> {
-    pub fn is_past(&self, date: Date) -> bool {
-        self.calendar.following(date) < self.date
-    }
-
-    /// Whether `date` is observed today, at a level of `trigger` or more.
-    pub fn reaches(&self, date: Date, trigger: f64) -> bool {
-        self.calendar.following(date) == self.date && Direction::Up.is_beyond(self.level, trigger)
-    }
-
-    /// Requires `dates` to increase, also after each has moved to a business day.
-    pub fn check_order(&self, key: &'static str, dates: &[Date]) -> Result<(), TermError> {
-        let moved = |date| self.calendar.following(date);
-        match dates.windows(2).find(|pair| moved(pair[0]) >= moved(pair[1])) {
-            Some(pair) => refuse(key, format!("{} must be a later business day than {}", pair[1], pair[0])),
-            None => Ok(()),
-        }
-    }
-
-    /// Requires a trade whose first date is past, and whose last is not, to state whether it is alive.
-    pub fn check_alive(&self, (first, last): (Date, Date), called: Option<bool>) -> Result<(), TermError> {
-        match called {
-            None if self.is_past(first) && !self.is_past(last) => {
-                refuse("called", format!("{first} is past; add `called = false` if the trade is still alive"))
-            }
-            _ => Ok(()),
-        }
-    }
-}
-
-pub(crate) fn refuse(key: &'static str, cause: impl Into<String>) -> Result<(), TermError> {
-    Err(TermError { key, cause: cause.into() })
-}
-
-/// Paths are in single precision, and a term beyond this is a mistake of units anyway.
-const LARGEST_TERM: f64 = 1e9;
-
-pub(crate) fn positive(key: &'static str, value: f64) -> Result<(), TermError> {
-    if (1.0 / LARGEST_TERM..=LARGEST_TERM).contains(&value) {
-        return Ok(());
-    }
-    refuse(key, format!("{value} is not a positive number between 1e-9 and 1e9"))
-}
-
-pub(crate) fn not_negative(key: &'static str, value: f64) -> Result<(), TermError> {
-    if (0.0..=LARGEST_TERM).contains(&value) {
-        return Ok(());
-    }
-    refuse(key, format!("{value} is not a number between 0 and 1e9"))
-}
-
-/// The index on one observed close, over today's level, for a few paths.
-#[derive(Clone, Copy)]
-pub(crate) struct Observation {
-    pub level: Lanes,
-    /// The extremes of the closes after today, up to this one.
-    pub lowest: Lanes,
-    pub highest: Lanes,
-}
-
-/// What is known in advance about one of a trade's dates. Deviations are of the log of the index.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct TradeDate {
-    /// Which [`Observation`] it reads.
-    pub slot: usize,
+/// What one observation pays, per unit of notional.
+#[derive(Clone, Copy, Debug)]
+pub struct Flow {
+    pub observed: Date,
+    pub paid: Date,
+    /// From `paid` to today, with the funding spread.
     pub discount: f64,
-    /// The smaller of the index's deviations since the trade's previous date and until its next.
-    pub deviation: f64,
-    /// The index's deviation over one day.
-    pub daily_deviation: f64,
+    pub(crate) amount: Value,
 }
 
-/// A trigger's ramp reaches this many deviations either side of its level.
-pub(crate) const RAMP_HALF_WIDTH: f64 = 0.5;
-
-/// The slope of a ramp that runs from `u = -1` to 1: a kernel of fourth order.
-pub(crate) fn ramp_slope(u: f64) -> f64 {
-    (45.0 + u * u * (-150.0 + u * u * 105.0)) / 32.0
+impl Flow {
+    /// The amount, if it is the same on every path.
+    pub fn fixed(&self) -> Option<f64> {
+        self.amount.known()
+    }
 }
 
-/// Which way the index must go to touch a barrier.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Direction {
-    Down,
-    Up,
-}
-
-/// The index on a trade's dates, as fractions of its initial fixing.
-pub(crate) struct Fixings<'a> {
-    pub observations: &'a [Observation],
-    pub dates: &'a [TradeDate],
-    /// The number of dates that are past.
-    pub first_live: usize,
-    /// Today's level.
-    pub today: f64,
-    /// Whether triggers are ramps, for sensitivities, or steps, for prices.
-    pub smooth: bool,
-}
-
-impl Fixings<'_> {
-    #[inline(always)]
-    pub fn level(&self, date: usize) -> Lanes {
-        self.observations[self.dates[date].slot].level * self.today
+impl Payoff {
+    /// The series that it is written on.
+    pub fn series(&self) -> &[Series] {
+        &self.series
     }
 
-    /// 1 where the level on `date` is at least `trigger`, else 0.
-    #[inline(always)]
-    pub fn at_or_above(&self, date: usize, trigger: f64) -> Lanes {
-        self.at_least(self.level(date), Lanes::splat(trigger), self.dates[date].deviation)
+    /// Whether it reads nothing but [`Markets::index`], which is all that the macro model has.
+    pub fn is_on_index(&self) -> bool {
+        self.series == [Series::Index]
     }
 
-    /// 1 where the level on `date` exceeds `trigger`, else 0.
-    #[inline(always)]
-    pub fn above(&self, date: usize, trigger: f64) -> Lanes {
-        1.0 - self.at_least(Lanes::splat(trigger), self.level(date), self.dates[date].deviation)
+    /// The dates from today on, on which it can end; none unless it can end early.
+    pub fn ending_dates(&self) -> impl Iterator<Item = Date> {
+        self.endings.iter().map(|&(date, _)| date)
     }
 
-    /// 1 where a close from today to `date` is at or beyond `barrier`, else 0. `strike` is where
-    /// the payoff bends; the ramp stays clear of it and of today's level, or it would be biased.
-    #[inline(always)]
-    pub fn touched(&self, date: usize, direction: Direction, barrier: f64, strike: f64) -> Lanes {
-        if direction.is_beyond(self.today, barrier) {
-            return Lanes::ONE;
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = Input> {
+        self.graph
+            .nodes()
+            .iter()
+            .filter_map(|node| if let Node::Input(input) = node { Some(*input) } else { None })
+    }
+
+    /// The last close after today's that it reads of each series.
+    pub fn needs(&self) -> Needs {
+        let last = |(at, series): (usize, &Series)| {
+            Some((series.clone(), self.inputs().filter(|it| it.series == at).map(|it| it.date).max()?))
+        };
+        self.series.iter().enumerate().filter_map(last).collect()
+    }
+
+    /// The levels of `series` at which it jumps or bends, as fractions of today's level.
+    pub fn key_levels(&self, series: &Series) -> Vec<f64> {
+        let at = self.series.iter().position(|own| own == series);
+        at.map(|at| key_levels(&self.graph, at, true)).unwrap_or_default()
+    }
+
+    /// What each of [`Self::flows`] is on one path. `close` gives a series' close over today's level, and must be
+    /// monotonic in the date for a barrier's sake.
+    pub fn cash_on(&self, close: impl Fn(&Series, Date) -> f64) -> Vec<f64> {
+        let values = self.graph.evaluate(|Input { series, date, watch }| {
+            let on = |date| close(&self.series[series], date);
+            watch.map_or(on(date), |(direction, from)| {
+                if direction == Direction::Down { on(from).min(on(date)) } else { on(from).max(on(date)) }
+            })
+        });
+        self.flows.iter().map(|flow| flow.amount.among(&values)).collect()
+    }
+}
+
+/// Where a payoff bends in a close of one series; `with_jumps`, also where it jumps.
+pub fn key_levels(graph: &Graph, series: usize, with_jumps: bool) -> Vec<f64> {
+    let is_own = |value: Value| {
+        value.node.is_some_and(|id| matches!(graph.nodes()[id], Node::Input(input) if input.series == series))
+    };
+    let level = |node: &Node| match *node {
+        Node::Step { above, .. } if with_jumps && is_own(above) => Some(-above.offset),
+        Node::Of(Operation::Least | Operation::Greatest, x, y) if is_own(x) => {
+            Some((y.known()? - x.offset) / x.scale)
         }
-        let TradeDate { slot, deviation, daily_deviation, .. } = self.dates[date];
-        let clearance = (self.today - barrier).abs().min((strike - barrier).abs());
-        let deviation = (clearance / barrier).max(daily_deviation).min(deviation);
-        let (Observation { lowest, highest, .. }, barrier) =
-            (&self.observations[slot], Lanes::splat(barrier));
-        match direction {
-            Direction::Down => self.at_least(barrier, *lowest * self.today, deviation),
-            Direction::Up => self.at_least(*highest * self.today, barrier, deviation),
-        }
-    }
-
-    /// 1 where `left ≥ right`, or a ramp that is narrow against `deviation`. The ramp is the integral of
-    /// [`ramp_slope`]: it overshoots a little, which cancels the bias of second order. It runs in
-    /// `2 (left - right) / (left + right)`, which is near the log of their ratio, as a density is wide at five years.
-    #[inline(always)]
-    fn at_least(&self, left: Lanes, right: Lanes, deviation: f64) -> Lanes {
-        if !self.smooth || deviation == 0.0 {
-            return (left - right).map(|x| if x >= 0.0 { 1.0 } else { 0.0 });
-        }
-        ((left - right) / ((left + right) * (0.5 * RAMP_HALF_WIDTH * deviation))).map(|x| {
-            let u = crate::kernel::maths::clamp(x, -1.0, 1.0);
-            0.5 + u * (45.0 / 32.0 + u * u * (-50.0 / 32.0 + u * u * (21.0 / 32.0)))
-        })
-    }
+        _ => None,
+    };
+    graph.nodes().iter().filter_map(level).collect()
 }
 
-impl Direction {
-    /// Compares in the paths' precision, so that a level of 60 over 100 is at a barrier of 0.6.
-    #[inline(always)]
-    pub fn is_beyond(self, level: f64, barrier: f64) -> bool {
-        match self {
-            Self::Down => level as f32 <= barrier as f32,
-            Self::Up => level as f32 >= barrier as f32,
+impl Markets {
+    /// Checks that the curves reach as far as `payoffs` read. Returns what they need together, or the
+    /// fault of each that goes too far, by its position.
+    pub fn check_reach<'p>(
+        &self,
+        payoffs: impl IntoIterator<Item = &'p Payoff>,
+    ) -> Result<Needs, Vec<(usize, TermError)>> {
+        let (each, mut all): (Vec<_>, _) =
+            (payoffs.into_iter().map(|payoff| (payoff.needs(), payoff.last_key)).collect(), Needs::new());
+        for (series, &date) in each.iter().flat_map(|(needs, _)| needs) {
+            all.entry(series.clone()).and_modify(|last| *last = date.max(*last)).or_insert(date);
         }
-    }
-}
-
-/// Adds up what a trade pays, discounted, and when it ends.
-pub(crate) struct Ledger<'a> {
-    pub dates: &'a [TradeDate],
-    pub value: Lanes,
-    /// One for each date, or empty if nobody asks.
-    pub endings: &'a mut [Lanes],
-}
-
-impl Ledger<'_> {
-    #[inline(always)]
-    pub fn pay(&mut self, date: usize, cash: Lanes) {
-        self.value = self.value + cash * self.dates[date].discount;
-    }
-
-    /// Notes that the trade ends on `date` with this weight.
-    #[inline(always)]
-    pub fn end(&mut self, date: usize, weight: Lanes) {
-        if let Some(total) = self.endings.get_mut(date) {
-            *total = *total + weight;
+        let mut faults = Vec::new();
+        for (series, gap) in
+            all.iter().filter_map(|(series, &last)| Some((series, self.check_until(series, last).err()?)))
+        {
+            for (at, (needs, key)) in each.iter().enumerate() {
+                let cause =
+                    |last| format!("{last} is beyond the last usable future: {}", describe_gap(series, &gap));
+                faults.extend(
+                    needs
+                        .get(series)
+                        .filter(|&&last| last >= gap.day())
+                        .map(|last| (at, TermError { key, cause: cause(last) })),
+                );
+            }
         }
+        if faults.is_empty() { Ok(all) } else { Err(faults) }
     }
-}
-
-impl Observation {
-    pub const TODAY: Self =
-        Self { level: Lanes::ONE, lowest: Lanes([f32::MAX; LANES]), highest: Lanes::ZERO };
 }

@@ -1,4 +1,4 @@
-//! What the index holds after each close, in terms of a schedule's factors.
+//! What a series holds after each close, in terms of a schedule's factors.
 
 use std::collections::BTreeMap;
 
@@ -6,6 +6,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::curve_schedule::CurveSchedule;
+use crate::contract::Contract;
 use crate::index::{self, ByRoot};
 use crate::markets::Markets;
 use crate::roll::Holding;
@@ -18,6 +19,8 @@ pub(super) struct Holdings {
     pub reweightings: BTreeMap<usize, Vintage>,
     /// Each curve's share of today's value.
     pub value_shares: Vec<f64>,
+    /// For a series that is one future's price on each day, and jumps when it moves on: today's. An index has none.
+    pub price_today: Option<f64>,
 }
 
 /// Futures in the quantities that one reweighting has set. `P` says how much of each.
@@ -39,13 +42,14 @@ pub(super) struct Sleeve<P> {
 }
 
 impl Holdings {
-    /// `curves` are those of the index's constituents, in their order.
+    /// Of the index of `markets`, up to the last of `closes`.
     pub fn new(markets: &Markets, closes: &[Date], curves: &[CurveSchedule]) -> Self {
         let (index, calendar, today) = (&markets.index, &markets.calendar, markets.valuation_date);
         let bought_on = &closes[..closes.len() - 1];
-        let set_already = quantities_set_already(markets);
+        let (set_already, shares) = (quantities_set_already(markets), markets.value_shares());
         let vintage = |year: index::Vintage, held: &dyn Fn(&str) -> Vec<Holding>| {
             let sleeve = |(curve, CurveSchedule { root, factors, .. }): (usize, &CurveSchedule)| {
+                index.constituents.get(root)?;
                 let known = set_already.get(&year).map(|quantities| quantities[root]);
                 let weight = known.unwrap_or_else(|| index.quantity(year, root, 1.0));
                 let share_of_value = (known.is_none() && index.is_set_by_prices(year)).then_some(weight);
@@ -65,8 +69,11 @@ impl Holdings {
             }
         };
         let basket = |&day: &Date| {
-            let held: ByRoot<Vec<_>> =
-                curves.iter().map(|it| (it.root.clone(), index.holdings(&it.root, day, calendar))).collect();
+            let held: ByRoot<Vec<_>> = index
+                .constituents
+                .keys()
+                .map(|root| (root.clone(), index.holdings(root, day, calendar)))
+                .collect();
             let mut years: Vec<index::Vintage> = held.values().flatten().map(|&(year, _)| year).collect();
             years.sort_unstable();
             years.dedup();
@@ -86,16 +93,44 @@ impl Holdings {
             reweightings: (today.year()..=closes[closes.len() - 1].year() + 1)
                 .filter_map(reweighting)
                 .collect(),
-            value_shares: markets.value_shares().into_values().collect(),
+            value_shares: curves
+                .iter()
+                .map(|curve| shares.get(&curve.root).copied().unwrap_or(0.0))
+                .collect(),
+            price_today: None,
+        }
+    }
+
+    /// Of a series that is the price of `observed`, one contract for each close after today's.
+    pub fn of_futures(
+        root: &str,
+        observed: impl Iterator<Item = Contract>,
+        price_today: f64,
+        curves: &[CurveSchedule],
+    ) -> Self {
+        let curve = curves.partition_point(|curve| &curve.root[..] < root);
+        let factor =
+            |contract| curves[curve].factors.partition_point(|factor| factor.contract < Some(contract));
+        Self {
+            baskets: observed.map(|contract| only(curve, factor(contract))).collect(),
+            reweightings: BTreeMap::new(),
+            value_shares: (0..curves.len()).map(|other| f64::from(other == curve)).collect(),
+            price_today: Some(price_today),
         }
     }
 
     /// The macro model's: the index is its own only factor.
     pub fn of_one_asset(days: usize) -> Self {
-        let sleeves = vec![Sleeve { curve: 0, positions: vec![(0, 1.0)], share_of_value: None }];
-        let baskets = vec![vec![Vintage { is_odd_year: false, sleeves }]; days];
-        Self { baskets, reweightings: BTreeMap::new(), value_shares: vec![1.0] }
+        Self { baskets: vec![only(0, 0); days], value_shares: vec![1.0], ..Self::default() }
     }
+}
+
+/// A basket of one unit of one factor.
+fn only(curve: usize, factor: usize) -> Vec<Vintage> {
+    vec![Vintage {
+        is_odd_year: false,
+        sleeves: vec![Sleeve { curve, positions: vec![(factor, 1.0)], share_of_value: None }],
+    }]
 }
 
 /// Whether `year` has other quantities than the year before.

@@ -1,26 +1,14 @@
-//! The rolled index along a tile of paths, in each scenario.
+//! One series along a tile of paths, in each scenario.
 
 use std::collections::BTreeMap;
 
 use super::Simulation;
-use super::bridge::Bridge;
 use super::curve::Curve;
 use super::holdings::{Holdings, Sleeve, Vintage};
 use super::paths::Futures;
+use super::walk::Scenario;
 use crate::kernel::simd::vectorised;
 use crate::kernel::{TILE, Tile};
-
-/// One version of the index: under one of the models, perhaps with one future's price scaled.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Scenario {
-    pub model: usize,
-    /// The curve that it changes, if that is just one.
-    pub curve: Option<usize>,
-    /// A factor of that curve, and what multiplies its price.
-    pub scaled: Option<(usize, f64)>,
-    /// Up to this close it is the base scenario, which is the first.
-    pub parts_at: usize,
-}
 
 /// A held future is worth `per_spot s + fixed`.
 #[derive(Clone, Copy)]
@@ -41,6 +29,9 @@ struct Basket {
 pub(super) struct Baskets {
     by_close: Vec<Basket>,
     reweightings: BTreeMap<usize, Vintage<Position>>,
+    price_today: Option<f64>,
+    /// For each curve, whether it is ever held.
+    reads: Vec<bool>,
 }
 
 impl Baskets {
@@ -64,9 +55,22 @@ impl Baskets {
             let before = holdings.baskets.get(close.saturating_sub(1))?;
             let after = holdings.baskets.get(close).unwrap_or(before);
             let valued = |vintages: &[Vintage]| vintages.iter().map(|vintage| at(close, vintage)).collect();
-            Some(Basket { before: valued(before), after: valued(after), rolls: before != after })
+            Some(Basket {
+                before: valued(before),
+                after: valued(after),
+                rolls: before != after && holdings.price_today.is_none(),
+            })
         };
+        let mut reads = vec![false; curves.len()];
+        holdings
+            .baskets
+            .iter()
+            .flatten()
+            .flat_map(|vintage| &vintage.sleeves)
+            .for_each(|sleeve| reads[sleeve.curve] = true);
         Self {
+            price_today: holdings.price_today,
+            reads,
             by_close: (0..=holdings.baskets.len()).map_while(basket).collect(),
             reweightings: holdings
                 .reweightings
@@ -74,6 +78,11 @@ impl Baskets {
                 .map(|(&close, vintage)| (close, at(close, vintage)))
                 .collect(),
         }
+    }
+
+    /// The close after which a scenario's series differs from the base's; never, if it changes none of its curves.
+    pub fn parting(&self, scenario: &Scenario) -> usize {
+        if scenario.curve.is_none_or(|curve| self.reads[curve]) { scenario.parts_at } else { usize::MAX }
     }
 }
 
@@ -93,11 +102,13 @@ struct BaseValue {
     total: Tile,
 }
 
-/// The excess-return index of one tile, over today's level.
+/// One series on one tile, over today's level. That of an index is its excess return.
 pub(super) struct Index<'a> {
     simulation: &'a Simulation<'a>,
     scenarios: &'a [Scenario],
-    pub futures: Box<Futures<'a>>,
+    baskets: &'a Baskets,
+    /// By scenario.
+    pub partings: Vec<usize>,
     /// For each scenario that has parted from the base, the latest close.
     pub levels: Vec<Tile>,
     /// How many baskets one unit of today's index owns.
@@ -111,65 +122,63 @@ pub(super) struct Index<'a> {
 }
 
 impl<'a> Index<'a> {
-    pub fn new(simulation: &'a Simulation<'a>, bridge: &'a Bridge, scenarios: &'a [Scenario]) -> Self {
-        let (one, models) =
-            (Tile::splat(1.0), scenarios.iter().map(|scenario| scenario.model + 1).max().unwrap_or(1));
+    pub fn new(simulation: &'a Simulation<'a>, baskets: &'a Baskets, scenarios: &'a [Scenario]) -> Self {
+        let one = Tile::splat(1.0);
         let by_curve = vec![one; simulation.curves.len()];
         let reweighted = Reweighted { multipliers: [by_curve.clone(), by_curve.clone()], new_to_old: one };
         let base = BaseValue { by_curve, total: one };
         Self {
             simulation,
             scenarios,
-            futures: Futures::new(simulation, bridge, models),
+            baskets,
+            partings: scenarios.iter().map(|scenario| baskets.parting(scenario)).collect(),
             levels: vec![one; scenarios.len()],
             units: vec![one; scenarios.len()],
-            reweighted: vec![
-                reweighted;
-                if simulation.baskets.reweightings.is_empty() { 0 } else { scenarios.len() }
-            ],
+            reweighted: vec![reweighted; if baskets.reweightings.is_empty() { 0 } else { scenarios.len() }],
             base: [base.clone(), base],
             values: [one; 2],
             sleeve: one,
         }
     }
 
-    /// Simulates tile number `tile`, and shows `on_close` each close after today's.
-    pub fn run(&mut self, tile: usize, mut on_close: impl FnMut(usize, &Self)) {
-        let (Simulation { simd, baskets, .. }, scenarios) = (self.simulation, self.scenarios);
-        self.futures.start(tile);
+    pub fn start(&mut self) {
         // Today's units are fixed, so scaling a future that is held moves today's level.
-        let sleeves = baskets.by_close[0].after.iter().flat_map(|vintage| &vintage.sleeves);
+        let sleeves = self.baskets.by_close[0].after.iter().flat_map(|vintage| &vintage.sleeves);
         let today: f64 = sleeves.flat_map(|sleeve| &sleeve.positions).map(|it| it.per_spot + it.fixed).sum();
-        self.units.fill(Tile::splat((1.0 / today) as f32));
+        self.units.fill(Tile::splat((1.0 / self.baskets.price_today.unwrap_or(today)) as f32));
         self.reweighted.iter_mut().for_each(|it| it.new_to_old = Tile::splat(1.0));
-        for (close, basket) in baskets.by_close.iter().enumerate().skip(1) {
-            self.futures.advance(close - 1);
-            for (i, scenario) in scenarios.iter().enumerate() {
-                if scenario.parts_at < close {
-                    self.value(i, close, &basket.before);
-                    multiply(*simd, &self.units[i], &self.values[0], &mut self.levels[i]);
-                } else if scenario.parts_at == close {
-                    (self.levels[i], self.units[i]) = (self.levels[0], self.units[0]);
-                    if let [base, others @ ..] = &mut self.reweighted[..] {
-                        others[i - 1].clone_from(base);
-                    }
+    }
+
+    /// Moves on to `close`, which `futures` have reached, unless it is not needed that far.
+    pub fn advance(&mut self, futures: &Futures, close: usize) {
+        let (simd, baskets) = (self.simulation.simd, self.baskets);
+        let Some(basket) = baskets.by_close.get(close) else { return };
+        for i in 0..self.scenarios.len() {
+            if self.partings[i] < close {
+                self.value(futures, i, close, &basket.before);
+                multiply(simd, &self.units[i], &self.values[0], &mut self.levels[i]);
+            } else if self.partings[i] == close {
+                (self.levels[i], self.units[i]) = (self.levels[0], self.units[0]);
+                if let [base, others @ ..] = &mut self.reweighted[..] {
+                    others[i - 1].clone_from(base);
                 }
             }
-            let parted = || (0..scenarios.len()).filter(|&i| scenarios[i].parts_at <= close);
-            if let Some(vintage) = baskets.reweightings.get(&close) {
-                self.reweight(parted(), close, &basket.after, vintage);
-            }
-            for i in parted().filter(|_| basket.rolls) {
-                self.value(i, close, &basket.after);
-                divide(*simd, &self.levels[i], &self.values[0], &mut self.units[i]);
-            }
-            on_close(close, self);
+        }
+        let scenarios = self.scenarios;
+        let parted = || (0..scenarios.len()).filter(|&i| baskets.parting(&scenarios[i]) <= close);
+        if let Some(vintage) = baskets.reweightings.get(&close) {
+            self.reweight(futures, parted(), close, &basket.after, vintage);
+        }
+        for i in parted().take_while(|_| basket.rolls) {
+            self.value(futures, i, close, &basket.after);
+            divide(simd, &self.levels[i], &self.values[0], &mut self.units[i]);
         }
     }
 
     /// Sets the quantities of the `new` vintage, and scales it to the value of what is `held`.
     fn reweight(
         &mut self,
+        futures: &Futures,
         scenarios: impl Iterator<Item = usize> + Clone,
         close: usize,
         held: &[Vintage<Position>],
@@ -177,29 +186,29 @@ impl<'a> Index<'a> {
     ) {
         let simd = self.simulation.simd;
         for i in scenarios.clone() {
-            self.value(i, close, held);
+            self.value(futures, i, close, held);
             self.reweighted[i].new_to_old = self.values[0];
         }
         for i in scenarios {
             for sleeve in &new.sleeves {
                 let Some(share) = sleeve.share_of_value else { continue };
-                add_up(&self.futures, (self.simulation, &self.scenarios[i]), close, sleeve, &mut self.sleeve);
+                add_up(futures, (self.simulation, &self.scenarios[i]), close, sleeve, &mut self.sleeve);
                 let multiplier =
                     &mut self.reweighted[i].multipliers[usize::from(new.is_odd_year)][sleeve.curve];
                 divide(simd, &Tile::splat(share as f32), &self.sleeve, multiplier);
             }
-            self.value(i, close, std::slice::from_ref(new));
+            self.value(futures, i, close, std::slice::from_ref(new));
             let old_value = self.reweighted[i].new_to_old;
             divide(simd, &old_value, &self.values[0], &mut self.reweighted[i].new_to_old);
         }
     }
 
     /// Leaves the value of a basket in `values[0]`. The base scenario must be the first to value it.
-    fn value(&mut self, i: usize, close: usize, basket: &[Vintage<Position>]) {
+    fn value(&mut self, futures: &Futures, i: usize, close: usize, basket: &[Vintage<Position>]) {
         let Self {
             simulation,
             scenarios,
-            ref futures,
+
             ref reweighted,
             ref mut base,
             ref mut values,

@@ -15,13 +15,16 @@ mod leverage;
 mod models;
 mod paths;
 mod prices;
+mod program;
 mod regression;
 mod schedule;
 mod smoothing;
 mod spreads;
 #[cfg(test)]
 mod tests;
+mod valuation;
 mod vanillas;
+mod walk;
 
 use std::ops::Range;
 
@@ -29,20 +32,23 @@ use jiff::civil::Date;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-pub use self::book::BookMeans;
+pub use self::book::Book;
 use self::bridge::Bridge;
 use self::curve::Curve;
 use self::curve_schedule::CurveSchedule;
 pub use self::curve_schedule::Stepping;
-use self::index::{Baskets, Scenario};
+use self::index::Baskets;
 pub use self::models::{CurveModel, Models, Particles};
 pub use self::schedule::{Schedule, Simulated};
-pub use self::smoothing::Smoothing;
+pub(crate) use self::smoothing::LEAST_BIAS;
+pub use self::valuation::{BlockMeans, TradeMeans};
 pub use self::vanillas::{FuturesVanilla, Vanilla};
+use self::walk::Scenario;
 use crate::correlation;
 pub use crate::kernel::simd::Simd;
 use crate::kernel::{TILE, normals};
 use crate::local_vol::LocalVol;
+pub use crate::released::BookMeans;
 
 /// The tiles that one thread takes at a time. It is fixed, and so is the order of every sum.
 const TILES_PER_CHUNK: usize = 8;
@@ -90,7 +96,8 @@ pub struct Simulation<'a> {
     variants: Vec<Vec<usize>>,
     /// See [`Models::index_vol`].
     index_vol: LocalVol,
-    baskets: Baskets,
+    /// For each of the schedule's series.
+    baskets: Vec<Baskets>,
     simd: Simd,
     tiles: usize,
 }
@@ -124,7 +131,7 @@ impl<'a> Simulation<'a> {
             let key = if i == 0 { key } else { normals::key(&[key, u64::MAX, i as u64]) };
             curves.push(Curve::calibrate(curve, model, &bumps, (key, block), simd)?);
             let deviation = model.local_vol.variance(0.0, curve.years(curve.days()), 1.0).sqrt();
-            lead.push(deviation * schedule.holdings.value_shares.get(i).unwrap_or(&1.0));
+            lead.push(deviation * schedule.weight_of(i));
         }
         let loadings = correlation::loadings(&models.matrix(schedule)?, &lead).unwrap_or_default();
         Ok(Self {
@@ -134,7 +141,7 @@ impl<'a> Simulation<'a> {
                 .map(|row| row.iter().map(|&loading| loading as f32).collect())
                 .collect(),
             index_vol: models.index_vol(schedule)?,
-            baskets: Baskets::new(&schedule.holdings, &curves),
+            baskets: schedule.series.iter().map(|(_, holdings)| Baskets::new(holdings, &curves)).collect(),
             tiles: (block.paths as usize).div_ceil(TILE),
             schedule,
             curves,

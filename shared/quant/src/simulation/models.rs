@@ -60,11 +60,19 @@ impl Models {
         }
     }
 
-    /// A local vol that is roughly the index's. With one commodity it is that one's own.
+    /// A local vol that is roughly that of the schedule's first series. With one commodity it is that one's own.
     pub fn index_vol(&self, schedule: &Schedule) -> Result<LocalVol, SimulationError> {
-        let shares = schedule.holdings.value_shares.iter().copied().chain(std::iter::repeat(1.0));
-        let local_vols = self.of(schedule)?.into_iter().map(|model| &model.local_vol);
-        Ok(LocalVol::blend(&shares.zip(local_vols).collect::<Vec<_>>(), &self.matrix(schedule)?))
+        self.vol_of(schedule, schedule.series.first().map_or(&[1.0], |(_, holdings)| &holdings.value_shares))
+    }
+
+    /// The same for a series in which the curves have these shares.
+    pub(super) fn vol_of(&self, schedule: &Schedule, shares: &[f64]) -> Result<LocalVol, SimulationError> {
+        let (models, matrix) = (self.of(schedule)?, self.matrix(schedule)?);
+        let held: Vec<usize> = (0..shares.len()).filter(|&curve| shares[curve] != 0.0).collect();
+        let parts: Vec<_> = held.iter().map(|&curve| (shares[curve], &models[curve].local_vol)).collect();
+        let matrix: Vec<Vec<f64>> =
+            held.iter().map(|&one| held.iter().map(|&other| matrix[one][other]).collect()).collect();
+        Ok(LocalVol::blend(&parts, &matrix))
     }
 
     /// That of each of the schedule's curves.

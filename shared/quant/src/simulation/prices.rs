@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::index::Index;
+use super::walk::Walk;
 use super::{Simulation, SimulationError};
 use crate::kernel::TILE;
 use crate::markets::Markets;
@@ -10,7 +10,7 @@ use crate::markets::Markets;
 impl Simulation<'_> {
     /// Writes the base model's closes on `dates`: the index by path and date, and
     /// the futures by path, date and contract. A future is NaN on a date when it takes no steps, which
-    /// on [`Schedule::of_curves`](super::Schedule::of_curves) is after its last trade date.
+    /// on a schedule of whole curves is after its last trade date.
     #[doc(hidden)]
     pub fn write_paths(
         &self,
@@ -34,15 +34,15 @@ impl Simulation<'_> {
             return Err(SimulationError::Invalid("the arrays must have room for the block's paths"));
         }
         let (scenarios, bridge) = (self.model_scenarios(), self.bridge(&closes));
-        let mut state = Index::new(self, &bridge, &scenarios[..1]);
+        let mut state = Walk::new(self, &bridge, &scenarios[..1]);
         for tile in 0..self.tiles {
             // Without a state, it writes today's close, where every spot is 1.
-            let mut write = |close: usize, state: Option<&Index>| {
+            let mut write = |close: usize, state: Option<&Walk>| {
                 let Ok(date) = closes.binary_search(&close) else { return };
                 let level = markets.index.level * markets.growth(dates[date]);
                 let cell = |path: usize| (tile * TILE + path) * dates.len() + date;
                 for path in 0..TILE {
-                    index[cell(path)] = level as f32 * state.map_or(1.0, |state| state.levels[0][path]);
+                    index[cell(path)] = level as f32 * state.map_or(1.0, |state| state.level(0)[path]);
                 }
                 for (i, &(curve, position)) in factors.iter().enumerate() {
                     let factor = &schedule.curves[curve].factors[position];

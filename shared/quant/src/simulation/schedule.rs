@@ -1,5 +1,6 @@
-//! The closes of a simulation, each commodity's steps between them, and what the index holds.
+//! The closes of a simulation, each commodity's steps between them, and what each series holds.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use jiff::civil::Date;
@@ -11,10 +12,11 @@ use super::{FuturesVanilla, SimulationError};
 use crate::calendar::years_between;
 use crate::commodity::{Commodity, Future};
 use crate::contract::Contract;
+use crate::index::ByRoot;
 use crate::market::CurveGap;
 use crate::markets::Markets;
-use crate::products::{Status, Trade};
 use crate::spreads::SpreadOption;
+use crate::underlying::{Needs, Series};
 
 /// Everything about a simulation that no parameter changes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,7 +24,8 @@ pub struct Schedule {
     closes: Vec<Date>,
     /// In the order of their roots; never empty.
     pub(super) curves: Vec<CurveSchedule>,
-    pub(super) holdings: Holdings,
+    /// In order, so the job's index is the first if it is there.
+    pub(super) series: Vec<(Series, Holdings)>,
 }
 
 /// A price that a schedule simulates.
@@ -32,7 +35,7 @@ pub struct Simulated {
     /// The commodity's root and the delivery; `None` for the macro model's index.
     pub future: Option<(String, Contract)>,
     pub price: f64,
-    /// Whether the index holds it after today's close.
+    /// Whether the job's index holds it after today's close.
     pub is_held: bool,
 }
 
@@ -46,55 +49,66 @@ fn in_years(closes: &[Date]) -> Vec<f64> {
 }
 
 impl Schedule {
-    /// The micro model's schedule of the index, up to the close of `horizon` and for at least one day.
-    /// `stepping` gives each commodity's by its root. One that the index does not hold has no part in it.
+    /// The micro model's schedule of the index, up to the close of `horizon`.
     #[doc(hidden)]
     pub fn of_index(
         markets: &Markets,
         horizon: Date,
         stepping: impl Fn(&str) -> Stepping,
     ) -> Result<Self, CurveGap> {
-        Self::rolling(markets, horizon, &stepping, false)
+        Self::of_series(markets, &[(Series::Index, horizon)].into(), &stepping, false)
     }
 
-    /// As [`Self::of_index`], but every future up to the last one held takes every step until it last trades.
+    /// The micro model's schedule of some series, each as far as it is needed and for at least one day.
+    /// `stepping` gives each commodity's by its root. One that no series reads has no part in it. With
+    /// `whole_curves`, every future up to the last one held takes every step until it last trades.
     #[doc(hidden)]
-    pub fn of_curves(
+    pub fn of_series(
         markets: &Markets,
-        horizon: Date,
-        stepping: impl Fn(&str) -> Stepping,
-    ) -> Result<Self, CurveGap> {
-        Self::rolling(markets, horizon, &stepping, true)
-    }
-
-    fn rolling(
-        markets: &Markets,
-        horizon: Date,
+        needs: &Needs,
         stepping: &dyn Fn(&str) -> Stepping,
         whole_curves: bool,
     ) -> Result<Self, CurveGap> {
         let (today, calendar) = (markets.valuation_date, &markets.calendar);
-        let horizon =
-            calendar.following(horizon).max(calendar.following(today.tomorrow().unwrap_or(horizon)));
-        markets.check_index_until(horizon)?;
-        let closes = markets.closes_until(horizon);
-        let curve = |(root, constituent): (&String, &crate::index::Constituent)| {
-            let held: Vec<_> = closes[..closes.len() - 1]
-                .iter()
-                .map(|&day| constituent.roll.holdings(day, calendar))
-                .collect();
-            let last_held = held.iter().flatten().map(|holding| holding.contract).max();
+        let end = |horizon: Date| {
+            calendar.following(horizon).max(calendar.following(today.tomorrow().unwrap_or(horizon)))
+        };
+        needs.iter().try_for_each(|(series, &horizon)| markets.check_until(series, end(horizon)))?;
+        let closes = markets.closes_until(end(needs.values().copied().max().unwrap_or(today)));
+        let own_closes = |horizon: Date| &closes[..closes.partition_point(|&close| close <= end(horizon))];
+        // For each future, the closes after which some series holds it.
+        let mut held: ByRoot<BTreeMap<Contract, Range<usize>>> = ByRoot::new();
+        for (series, &horizon) in needs {
+            for root in markets.roots_of(series) {
+                let spans = held.entry(root.into()).or_default();
+                for (close, &[bought_on, held_on]) in own_closes(horizon).array_windows().enumerate() {
+                    let contracts = match markets.index_of(series) {
+                        Some(index) => index.constituents[root]
+                            .roll
+                            .holdings(bought_on, calendar)
+                            .iter()
+                            .map(|it| it.contract)
+                            .collect(),
+                        None => vec![markets.future_of(series, held_on)?.contract],
+                    };
+                    for contract in contracts {
+                        let span = spans.entry(contract).or_insert(close..close);
+                        *span = span.start.min(close)..span.end.max(close + 1);
+                    }
+                }
+            }
+        }
+        let curve = |(root, spans): (&String, &BTreeMap<Contract, Range<usize>>)| {
             let factor = |future: &Future| {
-                let holds =
-                    |close: &usize| held[*close].iter().any(|holding| holding.contract == future.contract);
-                let bought = (0..held.len()).find(holds);
+                let span = spans.get(&future.contract);
                 let awake = if whole_curves {
-                    let is_live = future.price > 0.0 && Some(future.contract) <= last_held;
+                    let is_live = future.price > 0.0 && Some(&future.contract) <= spans.keys().next_back();
                     is_live.then(|| 0..closes[1..].partition_point(|&close| close <= future.last_trade))?
                 } else {
-                    bought?..(0..held.len()).rfind(holds)? + 1
+                    span?.clone()
                 };
-                (!awake.is_empty()).then(|| new_factor(today, future, bought.unwrap_or(closes.len()), awake))
+                (!awake.is_empty())
+                    .then(|| new_factor(today, future, span.map_or(closes.len(), |span| span.start), awake))
             };
             CurveSchedule::new(
                 root,
@@ -103,8 +117,27 @@ impl Schedule {
                 stepping(root),
             )
         };
-        let curves: Vec<CurveSchedule> = markets.index.constituents.iter().map(curve).collect();
-        Ok(Self { holdings: Holdings::new(markets, &closes, &curves), closes, curves })
+        let curves: Vec<CurveSchedule> = held.iter().map(curve).collect();
+        let holdings = |(series, &horizon): (&Series, &Date)| {
+            let holdings = match markets.index_of(series) {
+                Some(index) => {
+                    Holdings::new(&markets.with_index(index.clone()), own_closes(horizon), &curves)
+                }
+                None => {
+                    let observed = own_closes(horizon)[1..]
+                        .iter()
+                        .filter_map(|&day| Some(markets.future_of(series, day).ok()?.contract));
+                    Holdings::of_futures(
+                        markets.roots_of(series)[0],
+                        observed,
+                        markets.level_of(series)?,
+                        &curves,
+                    )
+                }
+            };
+            Ok((series.clone(), holdings))
+        };
+        Ok(Self { series: needs.iter().map(holdings).collect::<Result<_, _>>()?, closes, curves })
     }
 
     /// The schedule of the futures in `options`, which has no index. Every future takes every step
@@ -168,7 +201,7 @@ impl Schedule {
         stepping: Stepping,
     ) -> Self {
         let curves = vec![CurveSchedule::new(commodity.root, in_years(&closes), factors, stepping)];
-        Self { closes, curves, holdings: Holdings::default() }
+        Self { closes, curves, series: Vec::new() }
     }
 
     /// The same schedule with twice the steps of a commodity up to the close of `date`. Its strides
@@ -187,7 +220,7 @@ impl Schedule {
         Self {
             closes: self.closes.clone(),
             curves: vec![self.finest_steps()],
-            holdings: Holdings::of_one_asset(self.closes.len() - 1),
+            series: vec![(Series::Index, Holdings::of_one_asset(self.closes.len() - 1))],
         }
     }
 
@@ -215,14 +248,13 @@ impl Schedule {
         if close < self.closes.len() { Ok(close) } else { Err(SimulationError::BeyondSchedule(date)) }
     }
 
-    /// The close of each of a trade's dates: today's for one that is past, and for all once it has ended.
-    pub(super) fn closes_of(&self, trade: &Trade, markets: &Markets) -> Result<Vec<usize>, SimulationError> {
-        let has_ended = markets.status(trade) == Status::Ended;
-        markets
-            .dates(trade)
-            .into_iter()
-            .map(|date| if has_ended { Ok(0) } else { self.close(date) })
-            .collect()
+    /// How much a curve counts in all the series together.
+    pub(super) fn weight_of(&self, curve: usize) -> f64 {
+        self.series
+            .iter()
+            .map(|(_, holdings)| holdings.value_shares[curve])
+            .reduce(|sum, share| sum + share)
+            .unwrap_or(1.0)
     }
 
     pub(crate) fn years(&self, close: usize) -> f64 {
@@ -262,14 +294,24 @@ impl Schedule {
     /// What it simulates, in the order of the deltas: by commodity, then by maturity.
     #[doc(hidden)]
     pub fn simulated(&self) -> Vec<Simulated> {
-        let factors =
-            self.curves.iter().flat_map(|curve| curve.factors.iter().map(move |factor| (curve, factor)));
-        let named = |(curve, factor): (&CurveSchedule, &Factor)| Simulated {
-            future: factor.contract.map(|contract| (curve.root.clone(), contract)),
-            price: factor.price,
-            is_held: factor.bought == 0,
-        };
-        factors.map(named).collect()
+        let today = self
+            .series
+            .iter()
+            .filter(|it| it.0 == Series::Index)
+            .flat_map(|(_, holdings)| &holdings.baskets[0]);
+        let sleeves: Vec<_> = today.flat_map(|vintage| &vintage.sleeves).collect();
+        let mut simulated = Vec::new();
+        for (at, curve) in self.curves.iter().enumerate() {
+            simulated.extend(curve.factors.iter().enumerate().map(|(position, factor)| Simulated {
+                future: factor.contract.map(|contract| (curve.root.clone(), contract)),
+                price: factor.price,
+                is_held:
+                    sleeves.iter().any(|sleeve| {
+                        sleeve.curve == at && sleeve.positions.iter().any(|it| it.0 == position)
+                    }),
+            }));
+        }
+        simulated
     }
 
     /// The futures that the index holds at some time, in order of maturity. Empty for the macro model.
@@ -282,12 +324,17 @@ impl Schedule {
         self.simulated().into_iter().map(|it| (it.price, it.is_held)).collect()
     }
 
-    /// The first commodity's future that the index holds most of going into the close of `date`, or into
+    /// The first commodity's future that a series holds most of going into the close of `date`, or into
     /// the last close.
     #[doc(hidden)]
     pub fn held_on(&self, date: Date) -> Option<Contract> {
         let day = self.closes.partition_point(|&close| close < date).clamp(1, self.closes.len() - 1) - 1;
-        let sleeves = self.holdings.baskets.get(day)?.iter().flat_map(|vintage| &vintage.sleeves);
+        let sleeves = self
+            .series
+            .iter()
+            .find_map(|(_, holdings)| holdings.baskets.get(day))?
+            .iter()
+            .flat_map(|vintage| &vintage.sleeves);
         let positions = sleeves.filter(|sleeve| sleeve.curve == 0).flat_map(|sleeve| &sleeve.positions);
         let &(factor, _) = positions.max_by(|left, right| left.1.total_cmp(&right.1))?;
         self.curves[0].factors[factor].contract

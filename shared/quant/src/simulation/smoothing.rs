@@ -3,14 +3,23 @@
 //! A ramp makes a digital's delta an average of the density around its trigger. The Dupire equation
 //! gives that density, so a ramp is narrowed until the average is close to the density at the trigger.
 
-use std::collections::BTreeMap;
+use std::cell::OnceCell;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Schedule, SimulationError};
+use super::Schedule;
+use super::book::Reading;
+use super::program::{Lowering, Program, Ramp, Shape, Width, ramp_slope};
+use crate::graph::{Graph, Id, Input, Node};
 use crate::local_vol::LocalVol;
-use crate::markets::Markets;
-use crate::products::Trade;
-use crate::products::payoff::{RAMP_HALF_WIDTH, ramp_slope};
+use crate::products::{Payoff, key_levels};
 
+/// A trigger's ramp reaches this many deviations either side of its level.
+const RAMP_HALF_WIDTH: f64 = 0.5;
+/// The same where the density is not known, as for a basket or an average, and the bias that is claimed there.
+const MEASURED_HALF_WIDTH: f64 = 0.3;
+const MEASURED_BIAS: f64 = 2e-3;
+/// The bias that is claimed where a count of conditions is itself compared or bounded.
+const ROUGH_BIAS: f64 = 1e-2;
 /// Shares of the usual width. Each one makes a sensitivity noisier.
 const NARROWINGS: [f64; 7] = [1.0, 0.75, 0.55, 0.4, 0.3, 0.2, 0.12];
 /// A ramp is narrowed until its bias is under this share of the density at its trigger. Where that is
@@ -20,20 +29,30 @@ const NORMAL_PEAK: f64 = 0.4;
 /// Per deviation. Under this, the density is rounding, and so is the trigger's part in a delta.
 const NEGLIGIBLE_DENSITY: f64 = 0.01;
 /// The bias under a normal density. No less is claimed, since barriers and later dates add their own.
-pub(super) const LEAST_BIAS: f64 = 5e-4;
+pub const LEAST_BIAS: f64 = 5e-4;
 /// The points at which a ramp reads the density.
 const RAMP_POINTS: usize = 48;
 
-/// The ramps of a book's triggers.
-#[derive(Clone, Debug)]
-pub struct Smoothing(Vec<Ramps>);
+pub(super) struct Smoothing<'a> {
+    schedule: &'a Schedule,
+    /// This and the next two are by series.
+    vols: &'a [LocalVol],
+    growth: &'a [Vec<f32>],
+    /// By close.
+    densities: Vec<OnceCell<BTreeMap<usize, Density>>>,
+    readings: &'a [Reading],
+}
 
-/// Those of one trade.
-#[derive(Clone, Debug)]
-struct Ramps {
-    /// For each date, the most that the deviation of the log of the index may count as.
-    widest_deviations: Vec<f64>,
+/// What a trade's ramps have in common.
+struct Ramps<'a> {
+    graph: &'a Graph,
+    reading: &'a dyn Fn(Input) -> u32,
+    /// Today's close, and those on which the trade decides or pays something.
+    closes: BTreeSet<usize>,
+    /// Sums over the triggers whose density is known. Each counts by it, as if all jumps were of one size.
     bias: f64,
+    density: f64,
+    has_measured: bool,
 }
 
 /// Of the log of the level on one date.
@@ -43,91 +62,128 @@ struct Density {
     deviation: f64,
 }
 
-impl Smoothing {
-    /// For `trades` under the index's `local_vol`.
+impl<'a> Smoothing<'a> {
     pub fn new(
-        schedule: &Schedule,
-        local_vol: &LocalVol,
-        markets: &Markets,
-        trades: &[Trade],
-    ) -> Result<Self, SimulationError> {
-        let closes =
-            trades.iter().map(|trade| schedule.closes_of(trade, markets)).collect::<Result<Vec<_>, _>>()?;
-        let triggers = |(trade, closes): (&Trade, &Vec<usize>)| {
-            let scale = trade.initial_level / markets.index.level;
-            let ahead = trade
-                .terms
-                .payoff()
-                .triggers()
-                .into_iter()
-                .filter(|&(date, level)| closes[date] > 0 && level > 0.0);
-            ahead
-                .map(|(date, level)| Trigger {
-                    date,
-                    close: closes[date],
-                    log_level: libm::log(level * scale / markets.growth(schedule.closes()[closes[date]])),
-                })
-                .collect()
+        schedule: &'a Schedule,
+        (vols, growth): (&'a [LocalVol], &'a [Vec<f32>]),
+        readings: &'a [Reading],
+    ) -> Self {
+        Self { schedule, vols, growth, densities: vols.iter().map(|_| OnceCell::new()).collect(), readings }
+    }
+
+    /// A payoff's value with ramps for its steps, and the bias that they can leave in its delta.
+    pub fn program(&self, payoff: &Payoff, reading: &dyn Fn(Input) -> u32) -> (Program, f64) {
+        let separated = payoff.graph.separated(payoff.value);
+        let graph = &separated.graph;
+        let steps = graph
+            .nodes()
+            .iter()
+            .filter_map(|node| if let Node::Step { above, .. } = node { graph.date(*above) } else { None });
+        let dates = steps.chain(payoff.flows.iter().map(|flow| flow.observed));
+        let closes = dates.filter_map(|date| self.schedule.close(date).ok()).chain([0]).collect();
+        let mut ramps =
+            Ramps { graph, reading, closes, bias: 0.0, density: f64::MIN_POSITIVE, has_measured: false };
+        let program = Lowering::new(graph).finish(
+            separated.value,
+            reading,
+            Some(&mut |step| self.ramp(step, &mut ramps)),
+        );
+        let biases = [
+            (true, ramps.bias / ramps.density),
+            (ramps.has_measured, MEASURED_BIAS),
+            (separated.is_rough, ROUGH_BIAS),
+        ];
+        (program, biases.into_iter().filter(|it| it.0).map(|it| it.1).fold(LEAST_BIAS, f64::max))
+    }
+
+    fn ramp(&self, step: Id, ramps: &mut Ramps) -> Ramp {
+        let graph = ramps.graph;
+        let Node::Step { above, .. } = graph.nodes()[step] else {
+            unreachable!("only a step is given a ramp")
         };
-        let triggers: Vec<Vec<Trigger>> = trades.iter().zip(&closes).map(triggers).collect();
-        let times: BTreeMap<usize, f64> =
-            triggers.iter().flatten().map(|it| (it.close, schedule.years(it.close))).collect();
-        let densities = local_vol.densities(&times.values().copied().collect::<Vec<_>>());
-        let density = |((&close, &years), nodes): ((&usize, &f64), _)| {
-            (close, Density { nodes, deviation: local_vol.variance(0.0, years, 1.0).sqrt() })
-        };
-        let densities: BTreeMap<usize, Density> = times.iter().zip(densities).map(density).collect();
-        Ok(Self(
-            triggers
-                .iter()
-                .zip(&closes)
-                .map(|(triggers, closes)| Ramps::new(triggers, closes, &densities))
-                .collect(),
-        ))
-    }
-
-    /// For each trade, the bias that the ramps can leave in its delta, as a share of it. A vega's is
-    /// about twice that.
-    pub fn biases(&self) -> Vec<f64> {
-        self.0.iter().map(|ramps| ramps.bias).collect()
-    }
-
-    pub(super) fn widest_deviation(&self, trade: usize, date: usize) -> f64 {
-        self.0[trade].widest_deviations[date]
-    }
-}
-
-struct Trigger {
-    date: usize,
-    close: usize,
-    /// Over today's level.
-    log_level: f64,
-}
-
-impl Ramps {
-    fn new(triggers: &[Trigger], closes: &[usize], densities: &BTreeMap<usize, Density>) -> Self {
-        let mut widest_deviations = vec![f64::INFINITY; closes.len()];
-        for &Trigger { date, close, log_level } in triggers {
-            let density = &densities[&close];
-            let accepted = ACCEPTED_BIAS * density.at(log_level).max(NORMAL_PEAK / density.deviation);
-            let [wide @ .., narrowest] = NARROWINGS.map(|share| share * density.deviation);
-            let width = wide
-                .into_iter()
-                .find(|&width| density.bias(log_level, width) <= accepted)
-                .unwrap_or(narrowest);
-            widest_deviations[date] = widest_deviations[date].min(width);
+        let (cut, variable) = (-above.offset, above - above.offset);
+        if let Some(grain) = graph.grain(variable) {
+            return Ramp { cut, shape: Shape::Straight, width: Width::Half(0.5 * grain) };
         }
-        // Each trigger counts by its density, as if all jumps were of one size.
-        let sum = |term: &dyn Fn(&Density, &Trigger) -> f64| {
-            triggers.iter().map(|it| term(&densities[&it.close], it)).sum::<f64>()
+        // A ramp must be narrow against the moves since the trade's previous date, and until its next.
+        let close = graph.date(variable).and_then(|date| self.schedule.close(date).ok()).unwrap_or(1);
+        let (before, after) = (
+            ramps.closes.range(..close).next_back().copied().unwrap_or(0),
+            ramps.closes.range(close + 1..).next(),
+        );
+        let periods = [Some((before, close)), after.map(|&after| (close, after))].into_iter().flatten();
+        let periods = periods.map(|(from, to)| (self.schedule.years(from), self.schedule.years(to)));
+        let input = variable
+            .node
+            .and_then(|id| if let Node::Input(input) = graph.nodes()[id] { Some(input) } else { None });
+        let reading = input.map(|input| (input, self.readings[(ramps.reading)(input) as usize]));
+        let Some((input, Reading { series, watch, .. })) =
+            reading.filter(|(_, it)| self.schedule.series[it.series].1.price_today.is_none())
+        else {
+            ramps.has_measured = true;
+            let shortest = periods.map(|(from, to)| to - from).fold(self.schedule.years(close), f64::min);
+            let shape =
+                if cut > 0.0 && graph.range(variable).0 > 0.0 { Shape::Relative } else { Shape::Smooth };
+            return Ramp {
+                cut,
+                shape,
+                width: Width::OfDeviation(
+                    MEASURED_HALF_WIDTH * (shortest / self.schedule.years(close)).sqrt(),
+                ),
+            };
         };
-        let bias = sum(&|density, it| density.bias(it.log_level, widest_deviations[it.date]))
-            / sum(&|density, it| density.at(it.log_level).max(NEGLIGIBLE_DENSITY / density.deviation));
-        Self { bias: bias.max(LEAST_BIAS), widest_deviations }
+        let deviation = |(from, to): (f64, f64)| self.vols[series].variance(from, to, 1.0).sqrt();
+        let usual = periods.map(deviation).fold(f64::INFINITY, f64::min);
+        let deviation = if watch.is_some() {
+            // It stays clear of today's level and of the payoff's bends, or it would be biased.
+            let clearance = key_levels(graph, input.series, false)
+                .into_iter()
+                .chain([1.0])
+                .map(|level| (level - cut).abs())
+                .fold(f64::INFINITY, f64::min);
+            (clearance / cut)
+                .max(deviation((0.0, self.schedule.years(close))) / (close as f64).sqrt())
+                .min(usual)
+        } else {
+            let log_level =
+                libm::log(cut / self.growth[series].get(close).map_or(1.0, |&growth| f64::from(growth)));
+            let density = self.density(series, close);
+            let deviation = density.widest_deviation(log_level);
+            ramps.bias += density.bias(log_level, deviation);
+            ramps.density += density.at(log_level).max(NEGLIGIBLE_DENSITY / density.deviation);
+            deviation.min(usual)
+        };
+        Ramp { cut, shape: Shape::Relative, width: Width::Half(RAMP_HALF_WIDTH * deviation) }
+    }
+
+    fn density(&self, series: usize, close: usize) -> &Density {
+        let all = || {
+            let closes: Vec<usize> = self
+                .readings
+                .iter()
+                .filter(|it| it.series == series && it.watch.is_none())
+                .map(|it| it.close)
+                .collect();
+            let (vol, times) = (
+                &self.vols[series],
+                closes.iter().map(|&close| self.schedule.years(close)).collect::<Vec<_>>(),
+            );
+            let density =
+                |(&years, nodes)| Density { nodes, deviation: vol.variance(0.0, years, 1.0).sqrt() };
+            closes.into_iter().zip(times.iter().zip(vol.densities(&times)).map(density)).collect()
+        };
+        &self.densities[series].get_or_init(all)[&close]
     }
 }
 
 impl Density {
+    /// The most that the deviation may count as, for a ramp at `x`.
+    fn widest_deviation(&self, x: f64) -> f64 {
+        let accepted = ACCEPTED_BIAS * self.at(x).max(NORMAL_PEAK / self.deviation);
+        let [wide @ .., narrowest] = NARROWINGS.map(|share| share * self.deviation);
+        wide.into_iter().find(|&width| self.bias(x, width) <= accepted).unwrap_or(narrowest)
+    }
+
     /// By a parabola through the nearest three nodes.
     fn at(&self, x: f64) -> f64 {
         let middle = self.nodes.partition_point(|&(node, _)| node < x).clamp(1, self.nodes.len() - 2);

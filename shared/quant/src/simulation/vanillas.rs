@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::index::Index;
 use super::paths::Futures;
+use super::walk::Walk;
 use super::{Simulation, SimulationError};
 use crate::black::{self, Right};
 use crate::contract::Contract;
@@ -111,13 +111,14 @@ impl Simulation<'_> {
         let expiries = self.expiries(&self.index_vol, options.iter().copied().enumerate())?;
         let (scenarios, bridge) = (self.model_scenarios(), self.bridge(&closes(expiries.iter())));
         let means = self.average(scenarios.len() * options.len(), |tiles, sums| {
-            let (mut index, mut period) = (Index::new(self, &bridge, &scenarios), Period::ZERO);
+            let (mut index, mut period) = (Walk::new(self, &bridge, &scenarios), Period::ZERO);
             let mut hedged_at = vec![Tile::splat(1.0); scenarios.len() * expiries.len()];
             for tile in tiles {
                 hedged_at.fill(Tile::splat(1.0));
                 index.run(tile, |close, index| {
-                    for (model, scenario) in scenarios.iter().enumerate() {
-                        let level = &index.levels[if scenario.parts_at <= close { model } else { 0 }];
+                    for model in 0..scenarios.len() {
+                        let level =
+                            index.level(if index.series[0].partings[model] <= close { model } else { 0 });
                         let hedges = expiries.iter().zip(&mut hedged_at[model * expiries.len()..]);
                         for (expiry, hedged_at) in hedges.filter(|(expiry, _)| expiry.observes(close)) {
                             let sums = &mut sums[model * options.len()..];

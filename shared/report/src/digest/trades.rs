@@ -7,6 +7,8 @@ use crate::format;
 use crate::table::{Cell, Table, Tone};
 use contango_study::results::{Book, ProductResult, Results, Valuation, Verdict};
 
+const UNDERLYING_WIDTH: usize = 24;
+
 /// Every trade if there are at most `limit`, otherwise those of the largest notional, in the job's order.
 pub fn largest(results: &Results, limit: usize) -> Vec<&ProductResult> {
     let mut ranked: Vec<_> = results.products.iter().enumerate().collect();
@@ -56,10 +58,41 @@ fn named(title: &str, note: &str, trades: &[&ProductResult]) -> Table {
 pub fn prices(trades: &[&ProductResult]) -> Table {
     named("Prices", "Per unit of notional.", trades)
         .words("type", trades, |trade| Some(Cell::text(&trade.kind)))
+        .words("on", trades, |trade| {
+            Some(Cell::text(format::shortened(trade.underlying.as_ref()?, UNDERLYING_WIDTH)))
+        })
         .figures("notional", trades, |trade| Some(Cell::text(format::plain(trade.notional?))))
         .estimates("micro", trades, 5, |trade| Some(trade.micro.price))
         .estimates("macro", trades, 5, |trade| Some(trade.macro_model.as_ref()?.price))
         .words("status", trades, |trade| format::status(trade.status).map(Cell::text))
+}
+
+pub fn solved(trades: &[&ProductResult]) -> Option<Table> {
+    let trades: Vec<&ProductResult> = trades.iter().copied().filter(|trade| trade.solved.is_some()).collect();
+    named(
+        "Solved terms",
+        "Each gives the price asked for in the micro model, and the trade is valued with it.",
+        &trades,
+    )
+    .words("term", &trades, |trade| Some(Cell::text(&trade.solved.as_ref()?.term)))
+    .estimates("value", &trades, 6, |trade| Some(trade.solved.as_ref()?.estimate))
+    .if_filled()
+}
+
+pub fn chances(trades: &[&ProductResult]) -> Option<Table> {
+    let trades: Vec<&ProductResult> = trades
+        .iter()
+        .copied()
+        .filter(|it| it.micro.call_chance.or(it.micro.knock_in_chance).is_some())
+        .collect();
+    named(
+        "Chances",
+        "In percent, in the micro model: of an early end, and of a knock-in that counts.",
+        &trades,
+    )
+    .estimates("call", &trades, 2, |trade| Some(trade.micro.call_chance?.scaled(100.0)))
+    .estimates("knock-in", &trades, 2, |trade| Some(trade.micro.knock_in_chance?.scaled(100.0)))
+    .if_filled()
 }
 
 pub fn with_verdicts(table: Table, trades: &[&ProductResult]) -> Table {

@@ -109,7 +109,14 @@ pub fn prices(results: &Results) -> Option<Section> {
         }
         trades::with_verdicts(table, shown).if_filled()
     });
-    Section::new("prices", "Prices", tables.into_iter().chain([Block::row([trades::book_totals(results)])]))
+    Section::new(
+        "prices",
+        "Prices",
+        tables.into_iter().chain([Block::row([
+            trades::book_totals(results),
+            trades::solved(&trades::largest(results, MAX_ROWS)),
+        ])]),
+    )
 }
 
 pub fn hedges(results: &Results) -> Option<Section> {

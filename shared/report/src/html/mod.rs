@@ -2,6 +2,7 @@
 
 mod answer;
 mod axis;
+mod cash_flows;
 mod changes;
 mod commodities;
 mod curve;
@@ -47,7 +48,7 @@ pub fn render(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Stri
             search::section(results),
         ]),
     }
-    sections.extend([risk::comparison(results), risk::ladders(results)]);
+    sections.extend([risk::comparison(results), risk::ladders(results), cash_flows::section(findings)]);
     let roots: Vec<&str> = job.commodities.iter().map(|it| it.root()).collect();
     let untitled = || format!("{} futures and their index", roots.join(", "));
     let page = Page {

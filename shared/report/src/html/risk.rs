@@ -169,7 +169,7 @@ fn ending_table(results: &Results) -> Option<Block> {
 }
 
 /// For each label, a bar of each series with its error bar.
-fn bars(labels: Vec<String>, series: &[(Model, Vec<Estimate>)], unit: &str) -> Option<Plot> {
+pub fn bars(labels: Vec<String>, series: &[(Model, Vec<Estimate>)], unit: &str) -> Option<Plot> {
     let ends = series.iter().flat_map(|(_, estimates)| estimates).flat_map(|&estimate| interval(estimate));
     let y = Axis::linear(ends.chain([0.0]), unit);
     let mut plot = Plot::new(Axis::categories(labels.clone()), y, 120);

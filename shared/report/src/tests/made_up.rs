@@ -43,7 +43,11 @@ pub fn findings(job: &Job, trades: usize, strikes: usize) -> Findings {
         "warnings": warnings,
         "futures": list(market.futures.iter().map(price)),
     });
-    let findings = json!({ "results": results, "micro": { "CL": surfaces }, "macro_model": surfaces, "horizon": near[11].last_trade });
+    let payoffs = list(
+        (0..trades.min(40))
+            .map(|n| json!({ "product": format!("note-{n}"), "points": [[0.5, 0.5], [1.0, 1.1]] })),
+    );
+    let findings = json!({ "results": results, "micro": { "CL": surfaces }, "macro_model": surfaces, "payoffs": payoffs, "horizon": near[11].last_trade });
     serde_json::from_value(findings).unwrap()
 }
 
@@ -151,7 +155,7 @@ fn trade(n: usize, futures: &[Future]) -> Value {
         "name": format!("note-{n}"),
         "type": "autocallable",
         "notional": 1e6 + 1e3 * n as f64,
-        "micro": valuation(1.0, futures, true),
+        "solved": merged([json!({ "term": "coupon" }), estimate(0.02)]), "micro": valuation(1.0, futures, true),
         "macro": valuation(0.99, futures, false),
         "gap": { "difference": estimate(0.01), "per_micro_shift": estimate(0.3 * (n % 3) as f64), "verdict": verdict },
     })
@@ -165,6 +169,12 @@ fn valuation(price: f64, futures: &[Future], is_micro: bool) -> Value {
         let rung = json!({ "contract": is_micro.then(|| code(it)), "expiry": it.last_trade, "bump": 0.002 });
         merged([rung, estimate(-0.025 * price)])
     };
+    let flow = |it: &Future| {
+        merged([
+            json!({ "observed": it.last_trade, "paid": it.last_trade, "discount": 0.99 }),
+            estimate(0.25),
+        ])
+    };
     let ending = |it: &Future| merged([json!({ "date": it.last_trade }), estimate(0.25)]);
     json!({
         "price": estimate(price),
@@ -173,6 +183,7 @@ fn valuation(price: f64, futures: &[Future], is_micro: bool) -> Value {
         "deltas": list(futures.iter().filter(|_| is_micro).map(delta)),
         "vegas": list(futures.iter().map(vega)),
         "total_vega": estimate(-0.3 * price),
-        "endings": list(futures[..4].iter().map(ending)),
+        "call_chance": estimate(0.75), "knock_in_chance": estimate(0.1),
+        "cash_flows": list(futures[..4].iter().map(flow)), "endings": list(futures[..4].iter().map(ending)),
     })
 }

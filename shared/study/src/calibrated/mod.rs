@@ -9,7 +9,7 @@ use contango_quant::index::ByRoot;
 use contango_quant::local_vol::Fit;
 use contango_quant::market::Market;
 use contango_quant::parameters::CurveDynamics;
-use contango_quant::products::Trade;
+use contango_quant::products::Deal;
 use serde::{Deserialize, Serialize};
 
 pub use self::paths::Paths;
@@ -121,6 +121,8 @@ impl CalibratedModel {
             note: source.note.clone(),
             seed: source.seed,
             correlations: source.correlations.clone(),
+            indices: source.indices.clone(),
+            fixings: source.fixings.clone(),
             numerics: Numerics {
                 particles,
                 steps_per_day,
@@ -187,8 +189,8 @@ impl CalibratedModel {
 
     /// The price of one unit of notional, computed on all CPUs. A warning that can change it, and that
     /// the job has not accepted, is an error here; [`Self::value`] gives the price beside its warnings.
-    pub fn price(&self, trade: &Trade) -> Result<Estimate, StudyError> {
-        let request = Request::new(vec![Product::new("trade", trade.clone())]);
+    pub fn price(&self, deal: impl Into<Deal>) -> Result<Estimate, StudyError> {
+        let request = Request::new(vec![Product::new("trade", deal)]);
         let results = self.value(&request, &InProcess::new()?, &Progress::default())?.results;
         let open: Vec<Notice> = results.notices.into_iter().filter(Notice::needs_attention).collect();
         if open.is_empty() { Ok(results.products[0].micro.price) } else { Err(StudyError::Warned(open)) }
@@ -206,15 +208,20 @@ impl CalibratedModel {
         let study = Study::new(&plan, farm, progress);
         let (checked, horizon) =
             (self.checked_for(&study)?, plan.horizon().unwrap_or(plan.markets.valuation_date));
-        let priced =
-            pricing::price(&study, Some(&micro_model::join(&study, &checked, horizon, false)?), None, None)?;
+        let mut priced = pricing::price(
+            &study,
+            Some(&micro_model::join(&study, &checked, &plan.needs, false)?),
+            None,
+            None,
+        )?;
         progress.advance(Phase::Done, 1.0);
+        let payoffs = std::mem::take(&mut priced.payoffs);
         let results = study.results(
             checked.into_iter().map(|(root, it)| (root, it.report)).collect(),
             Vec::new(),
             priced,
         );
-        Ok(Findings { results, micro: ByRoot::new(), macro_model: None, horizon: Some(horizon) })
+        Ok(Findings { results, micro: ByRoot::new(), macro_model: None, horizon: Some(horizon), payoffs })
     }
 
     fn job_for(&self, request: &Request) -> Result<Job, StudyError> {

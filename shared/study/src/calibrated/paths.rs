@@ -70,7 +70,7 @@ impl CalibratedModel {
         let plan = Plan::of_kept_model(&job, Some(until))?;
         let (study, blocks) = (Study::new(&plan, farm, progress), plan.sampling.pricing.first);
         let (market, model) =
-            (&plan.markets, micro_model::join(&study, &self.checked_for(&study)?, until, true)?);
+            (&plan.markets, micro_model::join(&study, &self.checked_for(&study)?, &plan.needs, true)?);
         let futures = model.schedule.simulated().into_iter().filter_map(|it| it.future);
         let contracts: Vec<String> = futures.map(|(root, contract)| contract.code(&root)).collect();
         let values = blocks.paths() * (dates.len() * (1 + contracts.len())) as u64;
@@ -87,7 +87,7 @@ impl CalibratedModel {
             farm.check_running()?;
             Simulation::of(&model.schedule, &model.base, block, Simd::chosen())
                 .and_then(|simulation| simulation.write_paths(market, dates, index, futures))
-                .map_err(|error| StudyError::Unevaluable(error.to_string()))
+                .map_err(StudyError::from)
         };
         progress.advance(Phase::Pricing, 0.0);
         // Not rayon's global pool, whose threads a forked process would wait for in vain.

@@ -1,6 +1,8 @@
 //! A model as JSON. The market and the parameters open in every later release. The fit is kept only
 //! for the numerics that made it, and is otherwise worked out again.
 
+use std::collections::BTreeMap;
+
 use contango_protocol::blob::Blob;
 use contango_protocol::task::NUMERICS_VERSION;
 use contango_quant::correlation::Correlations;
@@ -8,6 +10,7 @@ use contango_quant::discount::Discount;
 use contango_quant::index::Index;
 use contango_quant::market::Market;
 use contango_quant::markets::Markets;
+use contango_quant::underlying::Fixings;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -57,6 +60,10 @@ struct Saved {
     accept_warnings: Vec<String>,
     commodities: Vec<SavedCommodity>,
     index: Index,
+    #[serde(default)]
+    indices: BTreeMap<String, Index>,
+    #[serde(default)]
+    fixings: Fixings,
     correlations: Correlations,
     discount: Discount,
     fitted: Option<SavedFit>,
@@ -127,6 +134,8 @@ impl CalibratedModel {
             accept_warnings: job.accepted_warnings.iter().map(|code| code.name().into()).collect(),
             commodities: job.commodities.iter().map(SavedCommodity::of).collect(),
             index: job.index.clone(),
+            indices: job.indices.clone(),
+            fixings: job.fixings.clone(),
             correlations: job.correlations.clone(),
             discount: job.discount.clone(),
             fitted: (!self.fitted.is_empty()).then(|| SavedFit {
@@ -161,6 +170,7 @@ impl CalibratedModel {
         (job.numerics.particles, job.numerics.max_refinement) = (saved.particles, saved.max_refinement);
         (job.numerics.steps_per_day, job.numerics.waiting_stride) =
             (saved.steps_per_day, saved.waiting_stride);
+        (job.indices, job.fixings) = (saved.indices, saved.fixings);
         job.accepted_warnings =
             saved.accept_warnings.iter().map(|name| code(name)).collect::<Result<_, _>>()?;
         for warning in saved.warnings {

@@ -49,15 +49,15 @@ impl Job {
 
     fn check_products(&self, faults: &mut Faults) {
         faults.bound("products", Some(self.products.len()), 0..=limits::PRODUCTS);
-        let (mut names, markets) = (BTreeSet::new(), self.markets());
-        let latest = market_checks::latest_date(&markets);
+        let mut names = BTreeSet::new();
         for product in &self.products {
             let key = format!("product {}", quoted(&product.name));
             faults.require(!product.name.trim().is_empty(), &key, "needs a name");
             faults.require(names.insert(&product.name), &key, "another product has this name");
             faults.bound(&format!("{key}, notional"), product.notional, -limits::AMOUNT..=limits::AMOUNT);
-            let is_in_time = markets.dates(&product.trade).iter().all(|&date| date <= latest);
-            faults.require(is_in_time, &key, format_args!("ends after the limit of {latest}"));
+            if let Some(Err(cause)) = product.solve.as_ref().map(|solve| solve.range(&product.deal.terms)) {
+                faults.add(&format!("{key}, solve"), cause);
+            }
         }
     }
 }

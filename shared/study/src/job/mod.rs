@@ -5,6 +5,9 @@ mod index_checks;
 #[doc(hidden)]
 pub mod limits;
 mod market_checks;
+mod solve;
+
+use std::collections::BTreeMap;
 
 use contango_quant::correlation::Correlations;
 use contango_quant::discount::Discount;
@@ -13,12 +16,14 @@ use contango_quant::index::Index;
 use contango_quant::market::{IndexOption, Market};
 use contango_quant::markets::Markets;
 use contango_quant::parameters::{CurveDynamics, Dynamics, Variance};
-use contango_quant::products::Trade;
+use contango_quant::products::Deal;
 use contango_quant::spreads::SpreadQuote;
+use contango_quant::underlying::Fixings;
 
 pub use self::checks::parameter_faults;
 pub(crate) use self::market_checks::latest_date;
 pub use self::market_checks::short_table_warnings;
+pub use self::solve::Solve;
 pub use crate::error::Fault;
 use crate::warning::{Code, Warning};
 
@@ -41,8 +46,11 @@ pub struct Job {
     pub seed: u64,
     /// In the order of their roots, with one valuation date and one calendar; never empty.
     pub commodities: Vec<CommodityJob>,
-    /// What the trades are written on.
+    /// What a trade is written on, unless it names another underlying.
     pub index: Index,
+    /// Further ones for the trades, by name.
+    pub indices: BTreeMap<String, Index>,
+    pub fixings: Fixings,
     /// Quotes on an index of several commodities. They are priced, and no parameter of the micro model is
     /// fitted to them. A job of one commodity has its own in that commodity's market.
     pub index_options: Vec<IndexOption>,
@@ -101,6 +109,8 @@ impl Job {
             seed: 1,
             commodities,
             index,
+            indices: BTreeMap::new(),
+            fixings: Fixings::new(),
             index_options: Vec::new(),
             correlations: Correlations::default(),
             discount,
@@ -124,6 +134,7 @@ impl Job {
         markets.curves =
             self.commodities.iter().map(|it| (it.root().into(), it.market.futures.clone())).collect();
         (markets.index, markets.discount) = (self.index.clone(), self.discount.clone());
+        (markets.indices, markets.fixings) = (self.indices.clone(), self.fixings.clone());
         markets
     }
 
@@ -174,12 +185,13 @@ pub struct Product {
     pub name: String,
     /// In the currency of the lots; negative for a trade that the desk has sold.
     pub notional: Option<f64>,
-    pub trade: Trade,
+    pub deal: Deal,
+    pub solve: Option<Solve>,
 }
 
 impl Product {
-    pub fn new(name: impl Into<String>, trade: Trade) -> Self {
-        Self { name: name.into(), notional: None, trade }
+    pub fn new(name: impl Into<String>, deal: impl Into<Deal>) -> Self {
+        Self { name: name.into(), notional: None, deal: deal.into(), solve: None }
     }
 
     pub fn with_notional(self, notional: impl Into<Option<f64>>) -> Self {

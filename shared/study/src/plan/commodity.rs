@@ -4,8 +4,10 @@ use contango_quant::Date;
 use contango_quant::chain::Chain;
 use contango_quant::local_vol::Smile;
 use contango_quant::market::{CurveGap, Market};
+use contango_quant::markets::Markets;
 use contango_quant::simulation::{Schedule, Stepping};
 use contango_quant::spreads::LeftOut;
+use contango_quant::underlying::{Needs, Series};
 
 use super::left_out;
 use super::resolution::Resolution;
@@ -22,7 +24,11 @@ pub struct CommodityPlan<'a> {
     pub commodity: &'a CommodityJob,
     pub market: &'a Market,
     pub chain: Chain<'a>,
-    /// That of its own index; `None` where neither the job's index nor its own quotes need one.
+    /// The last date on which the job's series read it, if any does.
+    pub reach: Option<Date>,
+    /// Those series, and its own index for its own quotes, on this commodity alone.
+    alone: (Markets, Needs),
+    /// Of those; `None` where there are none.
     pub schedule: Option<Schedule>,
     pub micro: Space,
     pub spreads: SpreadPlan,
@@ -30,11 +36,11 @@ pub struct CommodityPlan<'a> {
 }
 
 impl<'a> CommodityPlan<'a> {
-    /// `index_horizon` is how far the job's index is simulated. `earlier` is its fit in the run given with `--from`.
+    /// `needs` are the whole job's. `earlier` is its fit in the run given with `--from`.
     pub fn new(
         job: &'a Job,
         commodity: &'a CommodityJob,
-        index_horizon: Option<Date>,
+        (markets, needs): (&Markets, &Needs),
         earlier: Option<&ModelFit>,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, StudyError> {
@@ -48,10 +54,14 @@ impl<'a> CommodityPlan<'a> {
         let micro = space(job, commodity, earlier, &spreads, warnings)?;
 
         let last_quote = market.index_options.iter().map(|option| option.expiry).max();
-        let own_horizon =
-            index_horizon.filter(|_| job.index.constituents.contains_key(&market.root)).max(last_quote);
+        let mut own_needs = needs.clone();
+        own_needs.retain(|series, _| markets.roots_of(series).contains(&&market.root[..]));
+        let reach = own_needs.values().copied().max();
+        own_needs
+            .extend(last_quote.max(own_needs.get(&Series::Index).copied()).map(|last| (Series::Index, last)));
+        let own_horizon = reach.max(last_quote);
         let horizon = own_horizon.max(spreads.last_expiry());
-        let chain = Chain::new(market, horizon.or(index_horizon));
+        let chain = Chain::new(market, horizon.or(needs.values().copied().max()));
         match (chain.expiries().last(), horizon) {
             (None, _) => return Err(left_out::nothing_usable(market, &chain)),
             (Some(&last), Some(horizon)) if last < horizon => warnings
@@ -65,10 +75,10 @@ impl<'a> CommodityPlan<'a> {
         } else {
             SearchedQuotes::new(market, &spreads, warnings)?
         };
-        let mut plan = Self { job, commodity, market, chain, schedule: None, micro, spreads, searched };
-        plan.schedule = own_horizon
-            .map(|horizon| plan.schedule_at(horizon, &plan.resolution_until(Some(horizon))))
-            .transpose()?;
+        let alone = (markets.of_commodity(&market.root, Markets::from(market).index), own_needs);
+        let mut plan =
+            Self { job, commodity, market, chain, reach, alone, schedule: None, micro, spreads, searched };
+        plan.schedule = plan.run_schedule(&plan.resolution_until(own_horizon))?;
         Ok(plan)
     }
 
@@ -111,15 +121,26 @@ impl<'a> CommodityPlan<'a> {
         &self.chain.smiles()[..needed.min(self.chain.smiles().len())]
     }
 
+    /// [`Self::schedule`] at another resolution.
+    pub fn run_schedule(&self, resolution: &Resolution) -> Result<Option<Schedule>, StudyError> {
+        let needs = &self.alone.1;
+        (!needs.is_empty()).then(|| self.schedule_of(needs, resolution)).transpose()
+    }
+
     /// The schedule of its own index.
     pub fn schedule_at(&self, horizon: Date, resolution: &Resolution) -> Result<Schedule, StudyError> {
-        let schedule = Schedule::micro(self.market, horizon, resolution.stepping);
-        Ok(resolution.apply(self.root(), schedule.map_err(|gap| too_short(horizon, gap))?))
+        self.schedule_of(&[(Series::Index, horizon)].into(), resolution)
+    }
+
+    fn schedule_of(&self, needs: &Needs, resolution: &Resolution) -> Result<Schedule, StudyError> {
+        let schedule = Schedule::of_series(&self.alone.0, needs, &|_| resolution.stepping, false);
+        Ok(resolution.apply(self.root(), schedule.map_err(|gap| too_short(needs, gap))?))
     }
 }
 
-pub fn too_short(horizon: Date, source: CurveGap) -> StudyError {
-    StudyError::CurveTooShort { needed_by: format!("the index on {horizon}"), source }
+pub fn too_short(needs: &Needs, source: CurveGap) -> StudyError {
+    let each: Vec<String> = needs.iter().map(|(series, last)| format!("the {series} on {last}")).collect();
+    StudyError::CurveTooShort { needed_by: each.join(" or "), source }
 }
 
 fn has_quotes(market: &Market, spreads: &SpreadPlan) -> bool {

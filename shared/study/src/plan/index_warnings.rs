@@ -2,11 +2,22 @@
 
 use contango_quant::Date;
 use contango_quant::markets::Markets;
+use contango_quant::underlying::{Needs, Series};
 
 use crate::warning::{Code, Warning};
 
+pub fn all(markets: &Markets, needs: &Needs) -> Vec<Warning> {
+    let of_series = |(series, &horizon): (&Series, &Date)| {
+        let name = (*series != Series::Index).then(|| series.to_string());
+        let warnings =
+            markets.index_of(series).map(|index| of_index(&markets.with_index(index.clone()), horizon));
+        warnings.into_iter().flatten().map(move |warning| warning.about(name.as_deref()))
+    };
+    needs.iter().flat_map(of_series).collect()
+}
+
 /// For a simulation up to `horizon`.
-pub fn all(markets: &Markets, horizon: Date) -> Vec<Warning> {
+fn of_index(markets: &Markets, horizon: Date) -> Vec<Warning> {
     let (index, calendar, today) = (&markets.index, &markets.calendar, markets.valuation_date);
     let Some((first, last)) = index.weighted_years().filter(|_| index.is_composite()) else {
         return Vec::new();

@@ -4,6 +4,7 @@ pub mod budget;
 pub mod commodity;
 mod index_warnings;
 pub mod left_out;
+mod needs;
 mod outline;
 pub mod prior;
 pub mod resolution;
@@ -14,10 +15,12 @@ pub mod spread_plan;
 mod trade_warnings;
 
 use contango_quant::Date;
+use contango_quant::correlation::Correlations;
 use contango_quant::index::ByRoot;
 use contango_quant::markets::Markets;
+use contango_quant::products::Payoff;
 use contango_quant::simulation::Schedule;
-use jiff::ToSpan;
+use contango_quant::underlying::{Needs, Series};
 
 use self::commodity::CommodityPlan;
 use self::resolution::Resolution;
@@ -32,7 +35,12 @@ pub struct Plan<'a> {
     pub job: &'a Job,
     pub markets: Markets,
     pub commodities: Vec<CommodityPlan<'a>>,
-    /// That of the job's index, before any refinement; `None` where it is not simulated.
+    /// Of the job's products, in their order.
+    pub payoffs: Vec<Payoff>,
+    pub needs: Needs,
+    /// The job's, with zero for each pair that it leaves out because nothing reads both.
+    pub correlations: Correlations,
+    /// That of the needs, before any refinement; `None` where there are none.
     pub schedule: Option<Schedule>,
     pub macro_model: Option<Space>,
     pub sampling: Sampling,
@@ -55,19 +63,15 @@ impl<'a> Plan<'a> {
     fn reaching(job: &'a Job, earlier: Option<&Results>, until: Option<Date>) -> Result<Self, StudyError> {
         job.check()?;
         let (markets, mut warnings, mut commodities) = (job.markets(), Vec::new(), Vec::new());
-        let needs = horizon(job, &markets)?.max(until.map(|date| (date, format!("the index on {date}"))));
-        let horizon = needs.as_ref().map(|&(horizon, _)| horizon);
-        if let Some((horizon, needed_by)) = needs {
-            markets
-                .check_index_until(horizon)
-                .map_err(|source| StudyError::CurveTooShort { needed_by, source })?;
-            warnings.extend(index_warnings::all(&markets, horizon));
-        }
+        let payoffs = needs::payoffs(job, &markets)?;
+        let needs = needs::all(job, &markets, &payoffs, until)?;
+        let correlations = needs::correlations(job, &markets, &payoffs, &needs)?;
+        warnings.extend(index_warnings::all(&markets, &needs));
         for commodity in &job.commodities {
             let (label, mut own) = (job.label(commodity.root()), Vec::new());
             let before = earlier.and_then(|earlier| earlier_fit(job, commodity.root(), earlier, &mut own));
             commodities.push(
-                CommodityPlan::new(job, commodity, horizon, before, &mut own)
+                CommodityPlan::new(job, commodity, (&markets, &needs), before, &mut own)
                     .map_err(|error| error.about(label))?,
             );
             warnings.extend(own.into_iter().map(|warning| warning.about(label)));
@@ -84,7 +88,7 @@ impl<'a> Plan<'a> {
             }
         }
         macro_model.iter().try_for_each(Space::check)?;
-        warnings.extend(trade_warnings::all(job, &markets));
+        warnings.extend(trade_warnings::all(job, &payoffs));
         if let Some(earlier) = earlier.filter(|earlier| earlier.valuation_date > markets.valuation_date) {
             warnings.push(
                 Code::EarlierRun
@@ -95,44 +99,44 @@ impl<'a> Plan<'a> {
             job,
             markets,
             commodities,
+            payoffs,
+            needs,
+            correlations,
             schedule: None,
             macro_model,
             sampling: Sampling::new(job),
             warnings,
         };
         let first = plan.commodities.iter().map(|it| (it.root().into(), it.first_resolution())).collect();
-        plan.schedule = horizon.map(|horizon| plan.schedule_at(horizon, &first, false)).transpose()?;
+        plan.schedule =
+            (!plan.needs.is_empty()).then(|| plan.schedule_at(&plan.needs, &first, false)).transpose()?;
         Ok(plan)
     }
 
-    /// The schedule of the job's index, with each commodity at its resolution. With `whole_curves`, no future waits.
+    /// The schedule of some of its needs, with each commodity at its resolution. With `whole_curves`, no future waits.
     pub fn schedule_at(
         &self,
-        horizon: Date,
+        needs: &Needs,
         resolutions: &ByRoot<Resolution>,
         whole_curves: bool,
     ) -> Result<Schedule, StudyError> {
-        if self.job.index.constituents.is_empty() {
-            return Err(StudyError::NothingToFit(
-                "the job has no index; give it `index.quantities` or `index.weights`".into(),
-            ));
-        }
-
-        let stepping = |root: &str| resolutions[root].stepping;
-        let schedule = match whole_curves {
-            true => Schedule::of_curves(&self.markets, horizon, stepping),
-            false => Schedule::of_index(&self.markets, horizon, stepping),
-        };
-        let schedule = schedule.map_err(|gap| commodity::too_short(horizon, gap))?;
+        let schedule =
+            Schedule::of_series(&self.markets, needs, &|root| resolutions[root].stepping, whole_curves);
+        let schedule = schedule.map_err(|gap| commodity::too_short(needs, gap))?;
         Ok(resolutions.iter().fold(schedule, |schedule, (root, resolution)| resolution.apply(root, schedule)))
     }
 
-    /// The commodities that the index holds.
-    pub fn held(&self) -> impl Iterator<Item = &CommodityPlan<'a>> {
-        self.commodities.iter().filter(|it| self.job.index.constituents.contains_key(it.root()))
+    /// What is needed of the job's own index, if anything.
+    pub fn index_needs(&self) -> Option<Needs> {
+        self.needs.get(&Series::Index).map(|&last| [(Series::Index, last)].into())
     }
 
-    /// The last close of the job's index that is simulated.
+    /// The commodities that are simulated together.
+    pub fn held(&self) -> impl Iterator<Item = &CommodityPlan<'a>> {
+        self.commodities.iter().filter(|it| it.reach.is_some())
+    }
+
+    /// The last close that they are simulated to.
     pub fn horizon(&self) -> Option<Date> {
         self.schedule.as_ref()?.closes().last().copied()
     }
@@ -164,23 +168,4 @@ fn earlier_fit<'r>(
     };
     warnings.push(Code::EarlierRun.warning(text));
     only.map(|&(_, fit)| fit)
-}
-
-/// The last date that anything observes, and what observes it.
-fn horizon(job: &Job, markets: &Markets) -> Result<Option<(Date, String)>, StudyError> {
-    let mut needs: Vec<(Date, String)> = Vec::new();
-    let last_option = job.quoted_index_options().iter().map(|option| option.expiry).max();
-    needs.extend(last_option.map(|expiry| (expiry, format!("the index options of {expiry}"))));
-    for product in &job.products {
-        let invalid = |source| StudyError::InvalidTerms { name: product.name.clone(), source };
-        needs.push((markets.check(&product.trade).map_err(invalid)?, format!("product {:?}", product.name)));
-    }
-    if needs.is_empty() && job.macro_model.is_some() {
-        // Nothing sets a horizon, so take a year, or as many months as the curve allows.
-        let months = (1..=12)
-            .map(|months| markets.calendar.following(markets.valuation_date.saturating_add(months.months())));
-        let usable = months.take_while(|&date| markets.check_index_until(date).is_ok()).last();
-        needs.push((usable.unwrap_or(markets.valuation_date), "the macro model".into()));
-    }
-    Ok(needs.into_iter().max())
 }

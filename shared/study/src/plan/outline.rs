@@ -117,6 +117,10 @@ impl Plan<'_> {
                     .map(|stderr| format!(", and more until standard errors are at most {stderr}"));
                 format!("on {} paths{}", rounds.first.paths(), more.unwrap_or_default())
             };
+            let solved = job.products.iter().filter(|product| product.solve.is_some()).count();
+            lines.extend((solved > 0).then(|| {
+                format!("solve for a term of {solved} products on {} paths", sampling.solving().paths())
+            }));
             lines.push(format!("price {} products {}", job.products.len(), paths(sampling.pricing)));
             let risks = [
                 (job.risk.compare, "compare the models"),

@@ -57,6 +57,7 @@ enum Purpose {
     FitError,
     Spreads,
     SelfCheck,
+    Solving,
 }
 
 impl Purpose {
@@ -64,7 +65,7 @@ impl Purpose {
     /// difference of prices.
     fn paths_per_particle(self) -> u32 {
         match self {
-            Self::IndexVols | Self::Pricing | Self::Spreads | Self::SelfCheck => 1,
+            Self::IndexVols | Self::Pricing | Self::Spreads | Self::SelfCheck | Self::Solving => 1,
             Self::Search | Self::Anchor => 2,
             Self::VolShifts | Self::Risk | Self::FitError => 8,
         }
@@ -124,6 +125,8 @@ pub struct Sampling {
     /// For vol shifts, deltas and vegas.
     pub risk: Rounds,
     pub fit_error: Blocks,
+    /// For finding about where a term gives a price.
+    pub bracketing: Blocks,
     has_book: bool,
 }
 
@@ -209,8 +212,15 @@ impl Sampling {
                 numerics.vega_stderr,
             ),
             fit_error: cut(Purpose::FitError, (target_paths / 16).min(LARGEST_BLOCK), 1),
+            bracketing: cut(Purpose::Solving, ROUGH_PATHS.min(own_vol_paths), FEWEST_BLOCKS),
             has_book: !job.products.is_empty(),
         }
+    }
+
+    /// As many as the prices' first round has, on other random numbers.
+    pub fn solving(&self) -> Blocks {
+        let Blocks { first, count } = self.pricing.first;
+        Blocks { first: Block { purpose: Purpose::Solving as u32, ..first }, count }
     }
 
     /// The blocks of the job's main figures.

@@ -116,6 +116,18 @@ pub struct Findings {
     pub macro_model: Option<Surfaces>,
     /// The last close simulated, if any was.
     pub horizon: Option<Date>,
+    /// For the largest trades that are not fixed yet.
+    #[serde(default)]
+    pub payoffs: Vec<PayoffCurve>,
+}
+
+/// What a trade pays in all, undiscounted, if every underlying moves in a straight line until its last date.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PayoffCurve {
+    pub product: String,
+    /// `(final level over today's, cash)`.
+    pub points: Vec<(f64, f64)>,
 }
 
 /// A model's fitted functions of time and normalised level `k`.

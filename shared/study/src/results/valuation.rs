@@ -13,8 +13,14 @@ pub struct ProductResult {
     pub kind: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub notional: Option<f64>,
+    /// Absent for the job's index.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub underlying: Option<String>,
     #[serde(default)]
     pub status: Status,
+    /// The term that the job asked for, with which the trade is valued.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub solved: Option<Solved>,
     pub micro: Valuation,
     #[serde(rename = "macro", skip_serializing_if = "Option::is_none")]
     pub macro_model: Option<Valuation>,
@@ -54,6 +60,34 @@ pub struct Valuation {
     /// The chance of ending on each date, for products that can end early.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub endings: Vec<Ending>,
+    /// The chance of ending before the last date, for the same products.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub call_chance: Option<Estimate>,
+    /// The chance of being knocked in and not called, for products that can be.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub knock_in_chance: Option<Estimate>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cash_flows: Vec<CashFlow>,
+}
+
+/// The expected payment for one observation, undiscounted.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CashFlow {
+    pub observed: Date,
+    pub paid: Date,
+    #[serde(flatten)]
+    pub amount: Estimate,
+    /// From `paid` to today, with the trade's funding spread.
+    pub discount: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Solved {
+    pub term: String,
+    #[serde(flatten)]
+    pub estimate: Estimate,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

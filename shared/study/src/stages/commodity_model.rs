@@ -46,9 +46,11 @@ pub fn calibrate(study: &Study, plan: &CommodityPlan) -> Result<(Checked, Surfac
             parameters: checked.report.parameters.clone(),
         });
     }
-    let Some(horizon) = plan.horizon() else { return Ok((checked, surfaces)) };
+    let Some((horizon, schedule)) = plan.horizon().zip(plan.run_schedule(&checked.resolution)?) else {
+        return Ok((checked, surfaces));
+    };
     checked.fit = checked.fit.until(plan.market.years_to(horizon));
-    let model = Model::new(study.job, plan.schedule_at(horizon, &checked.resolution)?, |_| checked.part());
+    let model = Model::new(study.job, schedule, |_| checked.part());
     surfaces.leverage = model::leverage_curves(study, &model, Span::MICRO_SETUP)?;
     // The only commodity's index is the job's, whose options are priced with the macro model's grid.
     if plan.label().is_some() {
@@ -87,9 +89,7 @@ fn calibrate_and_refine(
     let (calibrated, span) = (calibration::fit_parameters(study, plan, anchors)?, Span::MICRO_SETUP);
     let dynamics = space::dynamics(&calibrated.parameters);
     let fit = model::fit_smiles(study, plan.chain.smiles(), dynamics.dynamics.a, span)?;
-    let run = |resolution: &Resolution| {
-        plan.horizon().map(|horizon| plan.schedule_at(horizon, resolution)).transpose()
-    };
+    let run = |resolution: &Resolution| plan.run_schedule(resolution);
     let (resolution, self_check) = match simulated_part(plan, &fit) {
         Some(part) => {
             let probes = probes::on_futures(plan, &part);

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use contango_quant::Date;
-use contango_quant::products::{Status, Trade};
+use contango_quant::products::{Payoff, Status};
 use contango_quant::simulation::Vanilla;
+use contango_quant::underlying::Series;
 
 use super::model::Model;
 use crate::error::StudyError;
@@ -22,18 +23,15 @@ const FEWEST_CLOSES_APART: usize = 10;
 /// A longer gap between two expiries is filled with more. After the first year, gaps grow with time.
 const MOST_CLOSES_APART: usize = 25;
 
-fn live_trades<'a>(plan: &'a Plan) -> impl Iterator<Item = &'a Trade> {
-    plan.job
-        .products
-        .iter()
-        .map(|product| &product.trade)
-        .filter(|trade| plan.markets.status(trade) != Status::Ended)
+fn live_trades<'a>(plan: &'a Plan) -> impl Iterator<Item = &'a Payoff> {
+    plan.payoffs.iter().filter(|payoff| payoff.is_on_index() && payoff.status != Status::Ended)
 }
 
 /// The options whose micro vols the macro model is fitted to.
 pub fn options(plan: &Plan, micro: &Model) -> Result<Vec<Vanilla>, StudyError> {
     let (markets, index_vol) = (&plan.markets, micro.index_vol()?);
-    let levels = live_trades(plan).flat_map(|trade| markets.key_levels(trade)).filter(|&level| level > 0.0);
+    let levels =
+        live_trades(plan).flat_map(|trade| trade.key_levels(&Series::Index)).filter(|&level| level > 0.0);
     let (lowest, highest) =
         levels.fold((1.0, 1.0), |(low, high): (f64, f64), level| (low.min(level), high.max(level)));
     let smile = |expiry: Date| {
@@ -62,8 +60,8 @@ fn expiries(plan: &Plan, closes: &[Date]) -> Vec<Date> {
     let quoted = plan.job.quoted_index_options().iter().map(|option| close(option.expiry));
     let mut chosen: BTreeSet<usize> = quoted.chain([closes.len() - 1]).collect();
     let observed: BTreeSet<usize> =
-        live_trades(plan).flat_map(|trade| plan.markets.dates(trade)).map(close).collect();
-    for close in observed.into_iter().filter(|&close| close > 0) {
+        live_trades(plan).flat_map(|trade| &trade.dates).map(|&date| close(date)).collect();
+    for close in observed.into_iter().filter(|close| (1..closes.len()).contains(close)) {
         // Near today, a few closes are a large share of the time to expiry.
         let room = FEWEST_CLOSES_APART.min(close);
         if chosen.iter().all(|other| other.abs_diff(close) >= room) {

@@ -84,8 +84,9 @@ fn resolved(vols: &IndexVols) -> Vec<Point> {
 
 pub fn fit(study: &Study, micro: &Micro) -> Result<Option<Macro>, StudyError> {
     let (job, plan, span) = (study.job, study.plan, Span::MACRO_SETUP);
-    let finest = Resolution::finest(plan.held().map(|it| &micro.commodities[it.root()].resolution));
-    let (Some(space), Some(horizon), Some(finest)) = (&plan.macro_model, plan.horizon(), finest) else {
+    let roots = || job.index.constituents.keys();
+    let finest = Resolution::finest(roots().map(|root| &micro.commodities[root].resolution));
+    let (Some(space), Some(needs), Some(finest)) = (&plan.macro_model, plan.index_needs(), finest) else {
         return Ok(None);
     };
     let grid = resolved(&micro.grid_vols);
@@ -114,8 +115,8 @@ pub fn fit(study: &Study, micro: &Micro) -> Result<Option<Macro>, StudyError> {
         (model::fit_index_smiles(study, &smiles, span)?, space::dynamics(&found.fit.parameters));
     // The micro model's steps let the two share their random numbers.
     let schedule_at = |resolution: &Resolution| {
-        let resolutions = plan.held().map(|it| (it.root().into(), resolution.clone())).collect();
-        Ok(plan.schedule_at(horizon, &resolutions, false)?.index_alone())
+        let resolutions = roots().map(|root| (root.clone(), resolution.clone())).collect();
+        Ok(plan.schedule_at(&needs, &resolutions, false)?.index_alone())
     };
     let (probes, run) =
         (probes::on_index(study, &fit), |resolution: &Resolution| schedule_at(resolution).map(Some));
@@ -173,7 +174,7 @@ fn refits(study: &Study, micro: &Micro, fit: &Fit, smiles: &[&[Point]]) -> Resul
     if !study.job.products.is_empty() {
         refits.vol_noise = noise(&|option, group| micro.grid_vols.vol_without(option, group))?;
     }
-    if let (Some(model), Some(shifted)) = (&micro.model, &micro.shifted) {
+    if let (Some(model), Some(shifted)) = (&micro.index_model, &micro.shifted) {
         // The quoted options come along, since their expiries set where the Sobol points fall.
         let lists = [&micro.quoted_vols, &micro.grid_vols].map(|vols| vols.options.clone());
         let blocks = study.plan.sampling.vol_shifts;

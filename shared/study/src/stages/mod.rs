@@ -2,6 +2,7 @@
 
 mod bumps;
 mod calibration;
+mod cash_flows;
 pub mod commodity_model;
 mod index_vols;
 mod ladder;
@@ -13,6 +14,7 @@ pub mod pricing;
 mod probes;
 pub mod self_check;
 pub mod smiles;
+mod solving;
 mod spreads;
 pub mod study;
 mod valuation;

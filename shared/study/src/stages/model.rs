@@ -51,16 +51,12 @@ impl Model {
                 .insert(root.into(), CurveModel { dynamics, local_vol: fit.local_vol.clone(), particles });
             fits.insert(root.into(), fit.clone());
         }
-        // One commodity's tasks are then the same in every job, and are found in the journal.
-        if fits.len() > 1 {
-            base.correlations = job.correlations.clone();
-        }
         Self { fits, schedule, base }
     }
 
     /// A local vol that is roughly the index's.
     pub fn index_vol(&self) -> Result<LocalVol, StudyError> {
-        self.base.index_vol(&self.schedule).map_err(|error| StudyError::Unevaluable(error.to_string()))
+        Ok(self.base.index_vol(&self.schedule)?)
     }
 }
 

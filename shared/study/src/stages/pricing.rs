@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use contango_protocol::blob::BlobId;
-use contango_protocol::task::{self, Task};
+use contango_protocol::task::Task;
 
-use contango_quant::simulation::{BookMeans, Smoothing};
+use contango_quant::products::Payoff;
+use contango_quant::simulation::{BlockMeans, Book};
 
 use super::bumps::{self, Bump, ByTrade, RiskBlock};
 use super::ladder::{self, Rung};
@@ -13,6 +14,7 @@ use super::macro_model::Macro;
 use super::model::{self, Model, Refit, Shared};
 use super::study::{Priced, Study, outcome};
 use super::valuation::{self, Samples};
+use super::{cash_flows, solving};
 use crate::error::StudyError;
 use crate::farm::Halted;
 use crate::plan::sampling::{BUMP_COST, Rounds};
@@ -46,6 +48,7 @@ struct BumpGroup {
 
 /// One model's share of the pricing: its tasks for a block, and what they have given.
 struct Pricer {
+    book: BlobId,
     base: Shared,
     groups: Vec<BumpGroup>,
     /// For the progress bar: a path's steps.
@@ -78,23 +81,21 @@ pub fn price(
 ) -> Result<Priced, StudyError> {
     let (job, sampling) = (study.job, &study.plan.sampling);
     let Some(micro) = micro.filter(|_| !job.products.is_empty()) else { return Ok(Priced::default()) };
-    let book = task::Book {
-        markets: study.plan.markets.clone(),
-        trades: job.products.iter().map(|product| product.trade.clone()).collect(),
-    };
-    let book_id = study.share(&book)?;
-
+    let mut payoffs = study.plan.payoffs.clone();
+    let solved = solving::solve(study, micro, &mut payoffs)?;
+    let has_risk = job.risk.compare || job.risk.delta || job.risk.vega;
     let rungs = if job.risk.vega { ladder::of_futures(study, micro)? } else { Vec::new() };
-    let mut pricers = vec![Pricer::new(study, &book, micro, shifted, rungs)?];
+    let mut pricers = vec![Pricer::new(study, (&payoffs, has_risk), micro, shifted, rungs)?];
     if let Some(fitted @ Macro { model, refits, .. }) = macro_model {
         let rungs = if job.risk.vega { ladder::of_index(study, fitted)? } else { Vec::new() };
-        let mut pricer = Pricer::new(study, &book, model, refits.shifted.as_ref(), rungs)?;
-        pricer.samples.vol_noise = price_changes(study, book_id, model, &refits.vol_noise)?;
-        pricer.samples.shift_noise = price_changes(study, book_id, model, &refits.shift_noise)?;
+        // A trade on another underlying keeps its place, and pays nothing.
+        let on_index: Vec<Payoff> =
+            payoffs.iter().map(|it| if it.is_on_index() { it.clone() } else { Payoff::default() }).collect();
+        let mut pricer = Pricer::new(study, (&on_index, true), model, refits.shifted.as_ref(), rungs)?;
+        pricer.samples.vol_noise = price_changes(study, pricer.book, model, &refits.vol_noise)?;
+        pricer.samples.shift_noise = price_changes(study, pricer.book, model, &refits.shift_noise)?;
         pricers.push(pricer);
     }
-
-    let has_risk = job.risk.compare || job.risk.delta || job.risk.vega;
     let count = |figures, rounds: Rounds, needed: bool| BlockCount {
         figures,
         rounds,
@@ -105,15 +106,17 @@ pub fn price(
     let mut counts =
         [count(Figures::Risk, sampling.risk, has_risk), count(Figures::Prices, sampling.pricing, true)];
     loop {
-        price_round(study, &mut pricers, book_id, &counts)?;
+        price_round(study, &mut pricers, &counts)?;
         let (micro, macro_model) = (&pricers[0].samples, pricers.get(1).map(|pricer| &pricer.samples));
-        let (products, book) = valuation::value_book(study.plan, micro, macro_model);
+        let (mut products, book) = valuation::value_book(study.plan, &payoffs, micro, macro_model);
         let unmet: Vec<String> = counts.iter_mut().filter_map(|count| count.plan_round(&products)).collect();
         if counts.iter().all(|count| count.blocks.is_empty()) {
             unmet.into_iter().for_each(|text| study.warn(Code::FewPaths.warning(text)));
             let [risk_paths, pricing_paths] =
                 counts.map(|count| Some(count.paths()).filter(|&paths| paths > 0));
-            return Ok(Priced { products, book: Some(book), pricing_paths, risk_paths });
+            products.iter_mut().zip(solved).for_each(|(product, solved)| product.solved = solved);
+            let payoffs = cash_flows::curves(study.plan, &payoffs);
+            return Ok(Priced { products, book: Some(book), pricing_paths, risk_paths, payoffs });
         }
     }
 }
@@ -140,7 +143,7 @@ fn price_changes(
 impl Pricer {
     fn new(
         study: &Study,
-        book: &task::Book,
+        (payoffs, is_smoothed): (&[Payoff], bool),
         model: &Model,
         shifted: Option<&Refit>,
         rungs: Vec<Rung>,
@@ -158,18 +161,18 @@ impl Pricer {
             let (bumps, local_vols): (Vec<Bump>, Vec<&Refit>) = share.iter().cloned().unzip();
             Ok(BumpGroup { shared: model::share(study, model, local_vols)?, bumps })
         };
-        let smoothing = Smoothing::new(&model.schedule, &model.index_vol()?, &book.markets, &book.trades);
-        let biases = smoothing.map_err(|error| StudyError::Unevaluable(error.to_string()))?.biases();
+        let book = Book::new(&model.schedule, &model.base, &study.plan.markets, payoffs, is_smoothed)?;
         Ok(Self {
+            book: study.share(&book)?,
             base: model::share(study, model, [])?,
             groups: (0..tasks).map(group).collect::<Result<_, StudyError>>()?,
             future_steps: model.schedule.future_steps(0),
-            samples: Samples::new(bumps::spots(&model.schedule), shifted.is_some(), rungs, biases),
+            samples: Samples::new(bumps::spots(&model.schedule), shifted.is_some(), rungs, book.biases()),
         })
     }
 
     /// Names a task's sensitivities. A block's first group begins it, and has its deltas.
-    fn add_risk(&mut self, group: usize, means: BookMeans, has_deltas: bool) -> Result<(), Halted> {
+    fn add_risk(&mut self, group: usize, means: BlockMeans, has_deltas: bool) -> Result<(), Halted> {
         let Samples { spots, risk_blocks, .. } = &mut self.samples;
         if group == 0 {
             let assets = spots.iter().map(|spot| spot.asset.clone()).filter(|_| has_deltas).collect();
@@ -184,19 +187,17 @@ impl Pricer {
 }
 
 /// Runs a round of both kinds and both models as one batch.
-fn price_round(
-    study: &Study,
-    pricers: &mut [Pricer],
-    book: BlobId,
-    counts: &[BlockCount],
-) -> Result<(), StudyError> {
+fn price_round(study: &Study, pricers: &mut [Pricer], counts: &[BlockCount]) -> Result<(), StudyError> {
     let (mut tasks, mut parts, has_deltas) = (Vec::new(), Vec::new(), study.job.risk.delta);
     for BlockCount { figures, rounds, blocks, .. } in counts {
-        for (pricer, Pricer { base, groups, future_steps, .. }) in pricers.iter().enumerate() {
+        for (pricer, Pricer { book, base, groups, future_steps, .. }) in pricers.iter().enumerate() {
             for block in blocks.clone().map(|number| rounds.first.get(number)) {
                 let mut add = |shared: Shared, group: Option<usize>, bumps: usize| {
-                    let task =
-                        Task::Price { run: shared.on(block), book, deltas: has_deltas && group == Some(0) };
+                    let task = Task::Price {
+                        run: shared.on(block),
+                        book: *book,
+                        deltas: has_deltas && group == Some(0),
+                    };
                     let steps = (future_steps * u64::from(block.paths)) as f64;
                     tasks.push((task, steps * (1.0 + BUMP_COST * bumps as f64)));
                     parts.push(Part { pricer, group });
@@ -217,7 +218,7 @@ fn price_round(
         parts.into_iter().zip(study.gather_uneven(tasks, span, outcome!(Price))?)
     {
         match group {
-            None => pricers[pricer].samples.price_blocks.push(means),
+            None => pricers[pricer].samples.price_blocks.push(means.trades),
             Some(group) => pricers[pricer].add_risk(group, means, has_deltas)?,
         }
     }

@@ -18,7 +18,8 @@ use crate::plan::Plan;
 use crate::plan::commodity::CommodityPlan;
 use crate::progress::{Progress, Span};
 use crate::results::{
-    Book, CommodityResult, FORMAT, FuturePrice, IndexFit, ModelFit, PairCorrelation, ProductResult, Results,
+    Book, CommodityResult, FORMAT, FuturePrice, IndexFit, ModelFit, PairCorrelation, PayoffCurve,
+    ProductResult, Results,
 };
 use crate::warning::{self, Notice, Warning};
 
@@ -37,6 +38,7 @@ pub struct Priced {
     pub book: Option<Book>,
     pub pricing_paths: Option<u64>,
     pub risk_paths: Option<u64>,
+    pub payoffs: Vec<PayoffCurve>,
 }
 
 impl<'a> Study<'a> {

@@ -4,14 +4,16 @@
 //! correlation that shared paths give them.
 
 use contango_quant::estimate::Estimate;
-use contango_quant::products::Status;
-use contango_quant::simulation::BookMeans;
+use contango_quant::products::Payoff;
+use contango_quant::simulation::TradeMeans;
+use contango_quant::underlying::Underlying;
 
 use super::bumps::{Asset, Bucket, Bump, ByTrade, RiskBlock, Spot};
+use super::cash_flows;
 use super::ladder::Rung;
 use crate::job::{Job, Product};
 use crate::plan::Plan;
-use crate::results::{Book, CommodityRisk, Delta, Ending, Gap, ProductResult, Valuation, Vega, Verdict};
+use crate::results::{Book, CommodityRisk, Delta, Gap, ProductResult, Valuation, Vega, Verdict};
 
 /// A gap of this many vol shifts is relevant.
 const RELEVANT: f64 = 0.5;
@@ -23,7 +25,7 @@ pub struct Samples {
     rungs: Vec<Rung>,
     /// The bias that a trade's ramps can leave in a delta, as a share of it.
     biases: ByTrade,
-    pub price_blocks: Vec<BookMeans>,
+    pub price_blocks: Vec<Vec<TradeMeans>>,
     pub risk_blocks: Vec<RiskBlock>,
     /// The changes of price under each of the macro model's [`Refits`](super::macro_model::Refits) of
     /// the same name. The micro model has none.
@@ -33,6 +35,17 @@ pub struct Samples {
 
 /// Weights of trades, by their place in the book.
 type Position = [(usize, f64)];
+
+/// A position, and what it is exposed to.
+struct Holding<'a> {
+    position: &'a Position,
+    /// The part of it that is not on the job's index alone.
+    elsewhere: &'a Position,
+    /// The commodities that it reads.
+    roots: Vec<&'a str>,
+    /// What it is multiplied by in a hedge.
+    notional: Option<f64>,
+}
 
 fn total(position: &Position, by_trade: &[f64]) -> f64 {
     position.iter().map(|&(trade, weight)| weight * by_trade[trade]).sum()
@@ -81,10 +94,10 @@ impl Samples {
         self.with_vega_bias(position, change).widened(fit_error(&self.shift_noise, position))
     }
 
-    /// `notional` is what the position is multiplied by in a hedge.
-    fn deltas(&self, job: &Job, position: &Position, notional: Option<f64>) -> Vec<Delta> {
+    fn deltas(&self, job: &Job, &Holding { position, ref roots, notional, .. }: &Holding) -> Vec<Delta> {
         let delta = |Spot { asset, price, .. }: &Spot| {
             let Asset::Future(future) = asset else { return None };
+            roots.contains(&&future.root[..]).then_some(())?;
             let per_share = estimate(&self.risk_blocks, |block| total(position, &block.deltas[asset]));
             let (estimate, lot_size) = (
                 self.with_delta_bias(position, per_share).scaled(1.0 / price),
@@ -99,31 +112,35 @@ impl Samples {
         self.spots.iter().filter_map(delta).collect()
     }
 
-    /// That of the commodity `root`, or of all.
-    fn index_delta(&self, position: &Position, root: Option<&str>) -> Estimate {
-        let counts = |asset: &Asset| {
-            root.is_none() || matches!(asset, Asset::Future(it) if Some(&it.root[..]) == root)
+    /// That of the commodity `root`, or of all. The job's index moves with the futures that it holds, and any
+    /// other underlying with all of them.
+    fn index_delta(&self, holding: &Holding, root: Option<&str>) -> Estimate {
+        let counts = |spot: &&Spot| {
+            root.is_none() || matches!(&spot.asset, Asset::Future(it) if Some(&it.root[..]) == root)
         };
-        let held = || self.spots.iter().filter(|spot| spot.is_held && counts(&spot.asset));
-        let sum = |block: &RiskBlock| held().map(|spot| total(position, &block.deltas[&spot.asset])).sum();
-        self.with_delta_bias(position, estimate(&self.risk_blocks, sum))
+        let moved = |spot: &Spot| if spot.is_held { holding.position } else { holding.elsewhere };
+        let sum = |block: &RiskBlock| {
+            self.spots.iter().filter(counts).map(|spot| total(moved(spot), &block.deltas[&spot.asset])).sum()
+        };
+        self.with_delta_bias(holding.position, estimate(&self.risk_blocks, sum))
     }
 
-    fn by_commodity(&self, job: &Job, position: &Position) -> Vec<CommodityRisk> {
+    /// The rungs of the index, and those of any of `roots`.
+    fn rungs_of<'r>(&'r self, roots: &'r [&str]) -> impl Iterator<Item = &'r Rung> + Clone {
+        self.rungs
+            .iter()
+            .filter(|rung| !matches!(&rung.bucket, Bucket::Future(it, _) if !roots.contains(&&it.root[..])))
+    }
+
+    fn by_commodity(&self, job: &Job, holding: &Holding) -> Vec<CommodityRisk> {
         let is_micro = self.spots.iter().all(|spot| spot.asset != Asset::Index);
-        let risk = |root: &String| {
-            let own = self
-                .rungs
-                .iter()
-                .filter(|rung| matches!(&rung.bucket, Bucket::Future(it, _) if it.root == *root));
-            CommodityRisk {
-                root: root.clone(),
-                index_delta: job.risk.delta.then(|| self.index_delta(position, Some(root))),
-                total_vega: job.risk.vega.then(|| self.vega(position, own)),
-            }
+        let risk = |&root: &&str| CommodityRisk {
+            root: root.into(),
+            index_delta: job.risk.delta.then(|| self.index_delta(holding, Some(root))),
+            total_vega: job.risk.vega.then(|| self.vega(holding.position, self.rungs_of(&[root]))),
         };
-        let is_asked = is_micro && job.index.is_composite() && (job.risk.delta || job.risk.vega);
-        job.index.constituents.keys().filter(|_| is_asked).map(risk).collect()
+        let is_asked = is_micro && holding.roots.len() > 1 && (job.risk.delta || job.risk.vega);
+        holding.roots.iter().filter(|_| is_asked).map(risk).collect()
     }
 
     /// The sum of the vegas of `rungs`.
@@ -134,7 +151,8 @@ impl Samples {
         self.with_vega_bias(position, estimate(&self.risk_blocks, sum))
     }
 
-    fn value(&self, job: &Job, position: &Position, notional: Option<f64>) -> Valuation {
+    fn value(&self, job: &Job, holding: &Holding) -> Valuation {
+        let (position, rungs) = (holding.position, self.rungs_of(&holding.roots));
         let vega = |rung: &Rung| {
             let (contract, expiry) = match rung.bucket {
                 Bucket::Future(ref future, expiry) => (Some(future.code()), expiry),
@@ -142,57 +160,81 @@ impl Samples {
             };
             Vega { contract, expiry, estimate: self.vega(position, std::iter::once(rung)), bump: rung.bump }
         };
-        let price = estimate(&self.price_blocks, |block| total(position, &block.prices));
+        let price = estimate(&self.price_blocks, |block| {
+            position.iter().map(|&(trade, weight)| weight * block[trade].price).sum()
+        });
         Valuation {
             price: price.widened(fit_error(&self.vol_noise, position)),
             vol_shift: self.has_vol_shift.then(|| self.vol_shift(position)),
-            index_delta: job.risk.delta.then(|| self.index_delta(position, None)),
-            by_commodity: self.by_commodity(job, position),
-            deltas: if job.risk.delta { self.deltas(job, position, notional) } else { Vec::new() },
-            vegas: self.rungs.iter().map(vega).collect(),
-            total_vega: job.risk.vega.then(|| self.vega(position, self.rungs.iter())),
-            endings: Vec::new(),
+            index_delta: job.risk.delta.then(|| self.index_delta(holding, None)),
+            by_commodity: self.by_commodity(job, holding),
+            deltas: if job.risk.delta { self.deltas(job, holding) } else { Vec::new() },
+            vegas: rungs.clone().map(vega).collect(),
+            total_vega: job.risk.vega.then(|| self.vega(position, rungs)),
+            ..Valuation::default()
         }
     }
 
-    fn value_product(&self, Plan { job, markets, .. }: &Plan, trade: usize) -> Valuation {
-        let Product { notional, trade: terms, .. } = &job.products[trade];
-        let dates = markets.dates(terms).into_iter().enumerate();
-        let can_end = terms.can_end_early() && markets.status(terms) != Status::Ended;
-        let live = dates.filter(|&(_, date)| can_end && date >= markets.valuation_date);
-        let endings = live.map(|(i, date)| Ending {
-            date,
-            probability: estimate(&self.price_blocks, |block| block.endings[trade][i]),
-        });
-        Valuation { endings: endings.collect(), ..self.value(job, &[(trade, 1.0)], *notional) }
+    fn value_product(&self, Plan { job, markets, .. }: &Plan, trade: usize, payoff: &Payoff) -> Valuation {
+        let (position, roots, notional) =
+            (&[(trade, 1.0)], markets.roots_of_all(payoff.series()), job.products[trade].notional);
+        let holding = Holding {
+            position,
+            elsewhere: if payoff.is_on_index() { &[] } else { position },
+            roots,
+            notional,
+        };
+        cash_flows::add(
+            self.value(job, &holding),
+            payoff,
+            &self.price_blocks.iter().map(|block| &block[trade]).collect::<Vec<_>>(),
+        )
     }
 }
 
-pub fn value_book(plan: &Plan, micro: &Samples, macro_model: Option<&Samples>) -> (Vec<ProductResult>, Book) {
+/// `payoffs` are those of the job's products. The macro model values only those on the job's index.
+pub fn value_book(
+    plan: &Plan,
+    payoffs: &[Payoff],
+    micro: &Samples,
+    macro_model: Option<&Samples>,
+) -> (Vec<ProductResult>, Book) {
     let job = plan.job;
-    let product = |(trade, product): (usize, &Product)| ProductResult {
-        name: product.name.clone(),
-        kind: product.trade.terms.kind().into(),
-        notional: product.notional,
-        status: plan.markets.status(&product.trade),
-        micro: micro.value_product(plan, trade),
-        macro_model: macro_model.map(|samples| samples.value_product(plan, trade)),
-        gap: macro_model.filter(|_| micro.has_vol_shift).map(|samples| gap(micro, samples, trade)),
+    let product = |(trade, (product, payoff)): (usize, (&Product, &Payoff))| {
+        let macro_model = macro_model.filter(|_| payoff.is_on_index());
+        ProductResult {
+            name: product.name.clone(),
+            kind: product.deal.terms.kind().into(),
+            notional: product.notional,
+            underlying: (product.deal.underlying != Underlying::INDEX)
+                .then(|| product.deal.underlying.to_string()),
+            status: payoff.status,
+            solved: None,
+            micro: micro.value_product(plan, trade, payoff),
+            macro_model: macro_model.map(|samples| samples.value_product(plan, trade, payoff)),
+            gap: macro_model.filter(|_| micro.has_vol_shift).map(|samples| gap(micro, samples, trade)),
+        }
     };
     let position: Vec<_> =
         job.products.iter().map(|product| product.notional.unwrap_or(1.0)).enumerate().collect();
-    let hedged = job.products.iter().any(|product| product.notional.is_some()).then_some(1.0);
+    let elsewhere: Vec<_> =
+        position.iter().copied().filter(|&(trade, _)| !payoffs[trade].is_on_index()).collect();
+    let (roots, notional) = (
+        plan.markets.roots_of_all(plan.needs.keys()),
+        job.products.iter().any(|it| it.notional.is_some()).then_some(1.0),
+    );
+    let holding = Holding { position: &position, elsewhere: &elsewhere, roots, notional };
     let book = Book {
-        micro: micro.value(job, &position, hedged),
-        macro_model: macro_model.map(|samples| samples.value(job, &position, hedged)),
+        micro: micro.value(job, &holding),
+        macro_model: macro_model.filter(|_| elsewhere.is_empty()).map(|it| it.value(job, &holding)),
     };
-    (job.products.iter().enumerate().map(product).collect(), book)
+    (job.products.iter().zip(payoffs).enumerate().map(product).collect(), book)
 }
 
 fn gap(micro: &Samples, macro_model: &Samples, trade: usize) -> Gap {
     let position = [(trade, 1.0)];
     let blocks = micro.price_blocks.iter().zip(&macro_model.price_blocks);
-    let differences = blocks.map(|(micro, macro_model)| micro.prices[trade] - macro_model.prices[trade]);
+    let differences = blocks.map(|(micro, macro_model)| micro[trade].price - macro_model[trade].price);
     let difference = Estimate::from_blocks(differences).widened(fit_error(&macro_model.vol_noise, &position));
     let [per_micro_shift, per_macro_shift] =
         [micro, macro_model].map(|samples| difference.over(samples.vol_shift(&position)));

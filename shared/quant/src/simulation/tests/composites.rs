@@ -82,7 +82,7 @@ fn option(option: Right, strike: f64) -> Trade {
 fn a_composite_is_a_martingale_across_a_january_reweighting() {
     for markets in families() {
         let schedule = uneven(Schedule::of_index(&markets, HORIZON, |_| Stepping::default()));
-        assert_eq!(schedule.holdings.reweightings.len(), 1);
+        assert_eq!(schedule.series[0].1.reweightings.len(), 1);
         let forward = means(&schedule, &models(PAPER), 16_384, |it| {
             it.price(&markets, &[option(Right::Call, 0.0)], false).unwrap().prices
         })[0];
@@ -94,7 +94,12 @@ fn a_composite_is_a_martingale_across_a_january_reweighting() {
 #[test]
 fn each_simulated_path_is_the_replay_of_its_futures() {
     for markets in families() {
-        let schedule = uneven(Schedule::of_curves(&markets, HORIZON, |_| Stepping::default()));
+        let schedule = uneven(Schedule::of_series(
+            &markets,
+            &[(crate::underlying::Series::Index, HORIZON)].into(),
+            &|_| Stepping::default(),
+            true,
+        ));
         let (closes, futures) = (schedule.closes(), schedule.simulated());
         let simulation =
             Simulation::of(&schedule, &models(PAPER), blocks(1, 256, 1024).next().unwrap(), Simd::detect())

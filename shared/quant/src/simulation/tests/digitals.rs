@@ -24,7 +24,14 @@ fn digital_delta(
     let schedule = Schedule::micro(market, maturity, Stepping { steps_per_day, waiting_stride: 1 })
         .unwrap()
         .index_alone();
-    let bias = Smoothing::new(&schedule, &local_vol, &market.into(), &trades).unwrap().biases()[0];
+    let (markets, models) = (
+        crate::markets::Markets::from(market),
+        Models::single(&schedule, LOGNORMAL.with_zeta(None), std::slice::from_ref(&local_vol)),
+    );
+    let bias =
+        Book::new(&schedule, &models, &markets, &[markets.payoff(&trades[0].clone().into()).unwrap()], true)
+            .unwrap()
+            .biases()[0];
     let delta = estimates((&schedule, LOGNORMAL, &[local_vol]), blocks(16, 65_536, 256), |simulation| {
         simulation.book(market, &trades, true).unwrap().deltas.concat()
     });

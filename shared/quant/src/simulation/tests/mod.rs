@@ -3,6 +3,7 @@
 mod closed_forms;
 mod composites;
 mod digitals;
+mod notes;
 mod repricing;
 mod spreads;
 
@@ -166,7 +167,7 @@ fn the_index_stays_a_martingale_when_it_rolls_into_ruined_futures() {
             &[roll, schedule.close(horizon).unwrap()],
             2,
             |i, index, sums| {
-                sums[i] += index.levels[0].iter().map(|&level| f64::from(level)).sum::<f64>();
+                sums[i] += index.level(0).iter().map(|&level| f64::from(level)).sum::<f64>();
             },
         );
         vec![means[1] / means[0]]

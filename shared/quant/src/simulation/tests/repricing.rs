@@ -3,7 +3,7 @@
 use super::*;
 use crate::black::{self, Right};
 use crate::parameters::Variance;
-use crate::simulation::index::Index;
+use crate::simulation::walk::Walk;
 use crate::testing::mean_and_worst;
 
 /// The block's means of `count` figures, which `add` sums when a tile reaches each of `closes`.
@@ -11,11 +11,11 @@ pub fn at_closes(
     simulation: &Simulation,
     closes: &[usize],
     count: usize,
-    add: impl Fn(usize, &Index, &mut [f64]) + Sync,
+    add: impl Fn(usize, &Walk, &mut [f64]) + Sync,
 ) -> Vec<f64> {
     let (bridge, scenarios) = (simulation.bridge(closes), simulation.model_scenarios());
     let means = simulation.average(count, |tiles, sums| {
-        let mut index = Index::new(simulation, &bridge, &scenarios);
+        let mut index = Walk::new(simulation, &bridge, &scenarios);
         for tile in tiles {
             index.run(tile, |close, index| {
                 closes.binary_search(&close).into_iter().for_each(|i| add(i, index, sums))
@@ -68,7 +68,7 @@ fn the_micro_model_reprices_the_futures_options_and_its_futures_and_index_are_ma
                     * total(spots, &|s| Right::out_of_the_money(1.0, k).intrinsic(s, k));
             }
             sums[11] += total(spots, &|s| s);
-            sums[12] += total(&index.levels[0][..], &|level| level);
+            sums[12] += total(&index.level(0)[..], &|level| level);
         })
     });
 

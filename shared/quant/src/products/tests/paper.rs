@@ -1,38 +1,40 @@
-//! Worked paths for each payoff, and the terms that are refused.
+//! Worked paths for each of the paper's payoffs, and the terms that are refused.
 
 use jiff::civil::date;
 
-use super::payoff::{Observation, TradeDate};
 use super::*;
 use crate::black::Right;
-use crate::testing;
 
 /// What is paid on each date of a path whose first `past` dates are past. `path` has one level for
 /// each date, and `extremes` are the lowest and highest closes on the way.
 fn cash(terms: &Terms, past: usize, path: &[f64], extremes: (f64, f64)) -> Vec<f64> {
-    let observe = |&level: &f64| Observation {
-        level: Lanes::splat(level),
-        lowest: Lanes::splat(extremes.0),
-        highest: Lanes::splat(extremes.1),
+    let (mut markets, mut terms) = (markets(), terms.clone());
+    let dates = Trade { initial_level: 100.0, terms: terms.clone() }.dates(&testing::example());
+    if past > 0 {
+        markets.valuation_date = markets.calendar.following(dates[past - 1].tomorrow().unwrap());
+        if let Terms::Athena(terms) = &mut terms {
+            terms.called = Some(false);
+        }
+    }
+    let payoff = markets.payoff(&Deal::new(terms)).unwrap();
+    let values = payoff.graph.evaluate(|input| match input.watch {
+        Some((direction, _)) => {
+            if direction == crate::graph::Direction::Down {
+                extremes.0
+            } else {
+                extremes.1
+            }
+        }
+        None => path[dates.partition_point(|&date| date < input.date)],
+    });
+    let on = |&date: &Date| {
+        payoff
+            .flows
+            .iter()
+            .find(|flow| flow.observed == date)
+            .map_or(0.0, |flow| rounded(flow.amount.among(&values)))
     };
-    let observations: Vec<_> = path.iter().map(observe).collect();
-    let paid_on = |paid: usize| {
-        let date = |slot| TradeDate { slot, discount: f64::from(slot == paid), ..TradeDate::default() };
-        let dates: Vec<_> = (0..path.len()).map(date).collect();
-        let mut ledger = Ledger { dates: &dates, value: Lanes::ZERO, endings: &mut [] };
-        terms.pay(
-            &Fixings {
-                observations: &observations,
-                dates: &dates,
-                first_live: past,
-                today: 1.0,
-                smooth: false,
-            },
-            &mut ledger,
-        );
-        (f64::from(ledger.value.0[0]) * 1e6).round() / 1e6
-    };
-    (0..path.len()).map(paid_on).collect()
+    dates.iter().map(on).collect()
 }
 
 const NO_EXTREMES: (f64, f64) = (1.0, 1.0);
@@ -96,10 +98,10 @@ fn autocallables() {
 #[test]
 fn a_snowball_owes_its_past_and_forgets_it_when_called_below_its_strike() {
     let running =
-        Autocallable { called: Some(false), missed_coupons: Some(3), ..note(CouponStyle::Snowball) };
+        Autocallable { called: Some(false), missed_coupons: Some(1), ..note(CouponStyle::Snowball) };
     assert_eq!(
         cash(&Terms::Autocallable(running.clone()), 1, &[9.0, 0.95, 0.9], NO_EXTREMES),
-        [0.0, 0.04, 1.01]
+        [0.0, 0.02, 1.01]
     );
     let high_strikes = Autocallable { coupon_strikes: vec![1.2, 1.2, 0.7], ..running };
     assert_eq!(cash(&Terms::Autocallable(high_strikes), 1, &[9.0, 1.1, 0.9], NO_EXTREMES), [0.0, 1.0, 0.0]);
@@ -204,6 +206,9 @@ fn a_trade_that_todays_close_touches_calls_or_finds_ended_is_valid() {
         ),
     ] {
         let trade = Trade { initial_level: 100.0, terms };
-        assert!(trade.check(&market).is_ok() && Markets::from(&market).status(&trade) == status, "{trade:?}");
+        assert!(
+            trade.check(&market).is_ok() && markets().payoff(&trade.clone().into()).unwrap().status == status,
+            "{trade:?}"
+        );
     }
 }

@@ -1,5 +1,7 @@
 //! `contango check`.
 
+mod trades;
+
 use std::path::PathBuf;
 
 use contango_input::table::Reading;
@@ -26,7 +28,7 @@ pub struct CheckArgs {
     /// Check a run that starts from this earlier output folder
     #[arg(long, value_name = "DIR")]
     from: Option<PathBuf>,
-    /// List every file and every arbitrage, not only the first few
+    /// List every file, trade, date and every arbitrage, not only the first few
     #[arg(long)]
     all: bool,
 }
@@ -55,6 +57,7 @@ pub fn execute(args: CheckArgs) -> Result<(), Failure> {
         heading,
         job.commodities.iter().map(of_commodity).collect::<Vec<_>>().join("\n"),
         section("Index and discounting", &index(&job)),
+        section("Trades", &trades::lines(&job, args.all)),
         section("Warnings", &notices.iter().map(contango_report::notice_line).collect::<Vec<_>>()),
     ];
     // The market comes first, as it may explain why the study refuses the job.
