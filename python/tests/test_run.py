@@ -88,6 +88,20 @@ def test_a_frame_meets_the_checks_of_a_file(job, keys, tmp_path):
     assert f"error: {raised.value}\n" == refusal.replace(f"{tmp_path}/curve.csv", "the frame market.futures")
 
 
+def test_a_book_of_notes_and_scripts_may_be_a_frame(keys):
+    dates = "2020-01-16; 2020-02-14"
+    script = "on dates { pay 0.01; if n == count(dates) { pay 1 } }"
+    book = pd.DataFrame(
+        [
+            {"name": "note", "type": "note", "dates": dates, "coupon.rate": 0.01},
+            {"name": "script", "type": "script", "script": script, "parameters.dates": dates},
+        ]
+    )
+    flows = contango.run(keys | {"products": None, "book": book}).cash_flows
+    for name in book["name"]:
+        assert flows[flows["product"] == name]["amount"].tolist() == pytest.approx([0.01, 1.01])
+
+
 def test_numpy_and_dates_stand_for_plain_values(keys):
     put = keys["products"][0] | {"strike": np.float32(0.95), "maturity": np.datetime64("2020-02-14T00:00")}
     changes = {"seed": np.int64(1), "valuation_date": pd.Timestamp(datetime.date(2019, 12, 16)), "products": (put,)}

@@ -67,7 +67,11 @@ fn a_commodity_that_no_trade_reads_is_not_simulated() {
             && gold["micro"]["self_check"].is_null()
             && rows(&gold["micro"]["futures_fit"]).len() == 1
     );
-    flat().remove("index").remove("correlations").check().is_refused(&["index.quantities: is missing"]);
+    flat()
+        .remove("index")
+        .remove("correlations")
+        .check()
+        .is_refused(&["the job has no index", "`index.quantities`"]);
 }
 
 #[test]

@@ -73,7 +73,9 @@ fn todays_close_and_earlier_ends_are_observed_and_reported() {
     let trades = rows(&results["products"]);
     let statuses: Vec<_> = trades.iter().map(|trade| trade["status"].as_str().unwrap()).collect();
     assert_eq!(statuses, ["touched_today", "touched_today", "called_today", "ended", "ended", "live"]);
-    assert_eq!(trades[0]["micro"], trades[5]["micro"]);
+    let mut knocked_in = trades[0]["micro"].clone();
+    assert_near(&knocked_in.as_object_mut().unwrap().remove("knock_in_chance").unwrap(), 1.0, 0.0);
+    assert_eq!(knocked_in, trades[5]["micro"]);
     for (trade, price) in trades[1..5].iter().zip([0.0, 1.01, 0.0, 0.0]) {
         assert_near(&trade["macro"]["price"], price, 1e-6);
         assert_near(&trade["micro"]["index_delta"], 0.0, 0.0);

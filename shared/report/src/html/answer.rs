@@ -100,6 +100,19 @@ pub fn trade_table(
     [up_to(OPEN_ROWS), Block::folded(summary, (count > OPEN_ROWS).then(|| up_to(MAX_ROWS)))]
 }
 
+/// The same for figures of less weight, which a large book shows only when unfolded.
+pub fn side_table(
+    results: &Results,
+    subject: &str,
+    table: impl Fn(&[&ProductResult]) -> Option<Table>,
+) -> Option<Block> {
+    match trade_table(results, table) {
+        [few, None] => few,
+        [_, Some(Block::Folded(_, all))] => Some(Block::Folded(format!("Show {subject} of each trade"), all)),
+        [_, all] => all,
+    }
+}
+
 pub fn prices(results: &Results) -> Option<Section> {
     let tables = trade_table(results, |shown| {
         let mut table = trades::prices(shown).estimates("gap", shown, 2, |p| p.gap.as_ref()?.per_micro_shift);

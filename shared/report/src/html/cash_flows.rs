@@ -2,7 +2,7 @@
 
 use contango_study::results::{Findings, PayoffCurve, ProductResult};
 
-use super::answer::trade_table;
+use super::answer::side_table;
 use super::axis::Axis;
 use super::page::{Block, Figure, Legend, Section, Size};
 use super::plot::Plot;
@@ -10,7 +10,7 @@ use super::risk::bars;
 use crate::digest::{Model, trades};
 use crate::format;
 
-const OPEN_TRADES: usize = 6;
+const OPEN_TRADES: usize = 3;
 /// With more dates than this, bars would be a blur, and the table has them.
 const MOST_BARS: usize = 130;
 
@@ -34,7 +34,7 @@ pub fn section(Findings { results, payoffs, .. }: &Findings) -> Option<Section> 
     Section::new(
         "cash",
         "Payoffs and cash flows",
-        pictures.into_iter().chain(trade_table(results, trades::chances)),
+        pictures.into_iter().chain([side_table(results, "the chances", trades::chances)]),
     )
 }
 

@@ -120,7 +120,8 @@ fn a_large_book_and_chain_stay_readable() {
     let parts =
         page.split("<details>").map(|part| part.split_once("</details>").map_or(part, |(_, open)| open));
     let open: String = parts.collect();
-    assert!(open.matches("<tr>").count() < 200 && open.matches("<figure>").count() < 80);
+    let [rows, figures] = ["<tr>", "<figure>"].map(|tag| open.matches(tag).count());
+    assert!(rows < 200 && figures < 80, "{rows} rows and {figures} figures");
     assert!(page.len() < 3_000_000 && (0..1000).all(|n| page.contains(&format!(">note-{n}<"))));
 }
 
