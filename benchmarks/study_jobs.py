@@ -122,6 +122,19 @@ def long_dated(years: int, paths: int) -> Path:
     return path
 
 
+def quarterly_autocallable(report: Path, **changes: object) -> Path:
+    """Three years on the crude oil index of a CME report, at the paper's parameters."""
+    path = folder() / "job.toml"
+    subprocess.run([CONTANGO, "import", "cme", report, "--out", path.parent], capture_output=True, check=True)
+    keys = tomllib.loads(path.read_text())
+    dates = {"first": keys["valuation_date"] + datetime.timedelta(91), "every": "3m", "count": 12}
+    note = {"name": "note", "type": "note", "dates": dates, "coupon": {"rate": 0.02, "barrier": 0.7}, "call": 1.0, "knock_in": 0.6}
+    keys["market"].pop("spread_options", None)
+    keys |= {"micro": PAPER, "products": [note]} | changes
+    path.write_text("".join(f"{key} = {as_toml(value)}\n" for key, value in keys.items()))
+    return path
+
+
 def composite(count: int, **changes: object) -> Path:
     """The pricing job on an index of so many commodities, each a copy of the example's crude oil."""
     roots = [f"CL{letter}" for letter in "ABCDEF"[:count]]

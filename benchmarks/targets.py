@@ -21,6 +21,7 @@ from study_jobs import Run, contango
 
 PARTICLES, STEPS, BINS = 32_768, 252, 201
 RISK = {"delta": True, "vega": True}
+ALL_RISK = RISK | dict.fromkeys(("gamma", "theta", "rho", "smile", "parameters"), True)
 # What is measured, its target, the figure, and whether the target is met.
 Row = tuple[str, str, str, bool]
 
@@ -71,7 +72,7 @@ def kernel() -> Iterator[Row]:
     theirs = yardstick() / (PARTICLES * STEPS)
     step, portable = ours["step"], ours["portable_step"]
     figure = f"{theirs / step:.0f} times ({1e9 * step:.2f} ns with {ours['simd']}; {1e9 * portable:.1f} ns portable)"
-    yield "one future's step with its random numbers, one core", "120 times QuantLib's", figure, theirs >= 120 * step
+    yield "one future's step with its random numbers, one core", "160 times QuantLib's", figure, theirs >= 160 * step
     yield in_q("a leverage calibration of that size, one core", ours["leverage"], 1 / 60)
 
 
@@ -87,10 +88,12 @@ def calibration() -> Iterator[Row]:
 
 
 def study() -> Iterator[Row]:
-    yield in_q("prices, deltas and the micro vega ladder, five products", risk_run().seconds, 15)
+    yield in_q("prices, deltas and the micro vega ladder, five products", risk_run().seconds, 6)
+    everything = contango("run", jobs.job(macro=None, risk=ALL_RISK), "--from", cold_calibration().out)
+    yield in_q("the same with gamma, theta, rho, skew, curvature and parameter risk, after a nightly search", everything.seconds, 12)
     demo = contango("demo")
-    yield in_q("the whole study (`contango demo`)", demo.seconds, 40)
-    yield at_most("its peak memory", demo.peak_megabytes, 500, "MB")
+    yield in_q("the whole study (`contango demo`)", demo.seconds, 14)
+    yield at_most("their peak memory", max(demo.peak_megabytes, everything.peak_megabytes), 500, "MB")
 
 
 def chain(report: Path, history: Path) -> Iterator[Row]:
@@ -105,6 +108,22 @@ def chain(report: Path, history: Path) -> Iterator[Row]:
     run = run_imported("--calibrate", "--history", history)
     quotes = len(run.read("results.json")["micro"]["spread_fit"])
     yield in_q(f"calibrating to its {quotes:,} spread options and a history", run.seconds, 8)
+
+
+def long_ladder(report: Path) -> Iterator[Row]:
+    """Needs a report whose futures run for three years."""
+    run = contango("run", jobs.quarterly_autocallable(report, risk=RISK, numerics={"vega_stderr": 0.01, "price_stderr": 4e-4}))
+    results = run.read("results.json")
+    worst = max(vega["stderr"] for vega in results["products"][0]["micro"]["vegas"])
+    yield in_q(f"a three-year quarterly autocallable, with standard errors of vegas under {worst:.2g}", run.seconds, 12)
+    yield at_most("its peak memory", run.peak_megabytes, 500, "MB")
+    same = {"pricing_paths": results["risk_paths"]}
+    price, both = (
+        contango("run", jobs.quarterly_autocallable(report, risk=risk, numerics=same)).read("run.json")["compute_seconds"]
+        for risk in ({}, RISK)
+    )
+    ladder = both["price"] - price["price"] + both["tangents"]
+    yield at_most("its ladder against its price, on as many paths", ladder / price["price"], 4, "times")
 
 
 def threads() -> Iterator[Row]:
@@ -206,18 +225,20 @@ def main() -> None:
         for part in (kernel, calibration, study, threads, paths, horizons, book, notes, commodities, seeds, python)
     }
     parts["chain"] = lambda: chain(arguments.cme, arguments.history)
+    parts["long_ladder"] = lambda: long_ladder(arguments.cme)
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts), help="the parts to run")
+    parser.add_argument("--only", nargs="+", choices=list(parts), help="the parts to run")
     synthetic = jobs.ROOT / "examples/files/cme-report.txt"
     parser.add_argument("--cme", type=Path, default=synthetic, help="a CME report; by default a small synthetic one")
     past = synthetic.with_name("history.csv")
     parser.add_argument("--history", type=Path, default=past, help="the settlements of the year before that report")
     arguments = parser.parse_args()
+    usual = [name for name in parts if name != "long_ladder" or arguments.cme != synthetic]
     build = ["cargo", "build", "--quiet", "--release", "--workspace", "--bins", "--example", "kernel_speed"]
     subprocess.run(build, cwd=jobs.ROOT, check=True)
 
     print(f"Q = {yardstick():.2f} s\n\n| work | target | measured | |\n|---|---|---|---|")
-    for name in arguments.only:
+    for name in arguments.only or usual:
         for work, target, figure, met in parts[name]():
             print(f"| {work} | {target} | {figure} | {'met' if met else 'missed'} |", flush=True)
 

@@ -84,6 +84,8 @@ class Model:
         *,
         delta: bool = False,
         vega: bool = False,
+        risk: Mapping[str, Any] | None = None,
+        scenarios: Iterable[Mapping[str, Any]] = (),
         stderr: float | None = None,
         vega_stderr: float | None = None,
         paths: int | None = None,
@@ -97,6 +99,8 @@ class Model:
             trades: One trade or several, with the keys of a job's `[[products]]`; `name` may be left out.
             delta: Whether to give deltas and, for a trade with a `notional`, its hedge in lots.
             vega: Whether to give the vega ladder.
+            risk: Further keys of a job's `[risk]`, such as `{"gamma": True, "theta": True}`.
+            scenarios: Each with the keys of a job's `[[scenarios]]`.
             stderr: Paths are added until every price has at most this standard error. 0.0002 by default.
             vega_stderr: The same for every vega.
             paths: A number of paths, in place of a standard error.
@@ -105,7 +109,8 @@ class Model:
         listed = enumerate([trades] if isinstance(trades, Mapping) else trades, start=1)
         request = {
             "products": [{"name": f"trade {n}", **trade} if isinstance(trade, Mapping) else trade for n, trade in listed],
-            "risk": {"delta": delta, "vega": vega},
+            "risk": {"delta": delta, "vega": vega, **(risk or {})},
+            "scenarios": list(scenarios),
             "numerics": {
                 "price_stderr": stderr,
                 "vega_stderr": vega_stderr,

@@ -41,6 +41,18 @@ def test_price_delta_and_vega_are_blacks(flat):
     assert agree(figure(priced, "total_vega"), (discount * normal.pdf(d1) * math.sqrt(years), 0))
 
 
+def test_further_risk_is_blacks(flat):
+    years, normal = 122 / 365, NormalDist()
+    discount, deviation = math.exp(-0.0175 * years), 0.3 * math.sqrt(years)
+    scenario = {"name": "calm", "vols": -0.1}
+    priced = flat.price(CALL, risk={"gamma": True}, scenarios=[scenario], risk_paths=65_536)
+    greeks, moved = priced.greeks.iloc[0], priced.scenarios.iloc[0]
+    gamma = discount * normal.pdf(deviation / 2) / deviation
+    assert agree((greeks["index_gamma"], greeks["index_gamma_stderr"]), (gamma, 0))
+    change = 2 * discount * (normal.cdf(deviation / 3) - normal.cdf(deviation / 2))
+    assert agree((moved["change"], moved["stderr"]), (change, 2e-6))
+
+
 def test_a_kept_model_prices_as_a_run_does(keys):
     note = tomllib.loads((ROOT / "examples/paper/job.toml").read_text())["products"][0]
     run = contango.run(keys | {"products": [note], "numerics": {"pricing_paths": 1 << 19}})

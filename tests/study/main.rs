@@ -4,6 +4,8 @@ mod calibration;
 mod commodities;
 mod coverage;
 mod curve;
+mod explanation;
+mod further_risk;
 mod markets;
 mod risk;
 mod self_check;

@@ -8,12 +8,14 @@ use contango_quant::calendar::Calendar;
 use contango_quant::chain::Chain;
 use contango_quant::contract::{Contract, option_expiry};
 use contango_quant::discount::Discount;
+use contango_quant::local_vol::Conditions;
 use contango_quant::local_vol::Fit;
 use contango_quant::market::{Exercise, Future, FuturesOption, Market, Quote};
 use contango_quant::markets::Markets;
 use contango_quant::parameters::{Dynamics, Variance};
 use contango_quant::products::{Deal, Terms};
 use contango_quant::roll::RollRule;
+use contango_quant::simulation::Asked;
 use contango_quant::simulation::{Block, Book, FuturesVanilla, Models, Schedule, Stepping, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use contango_worker::cache::Cache;
@@ -21,7 +23,7 @@ use contango_worker::compute::execute;
 use serde::Serialize;
 
 /// For each version, the start of the hash of the tasks and outcomes below. Add a line; never change one.
-const FINGERPRINTS: &[(u32, &str)] = &[(3, "4674b06b165fbc26"), (4, "c9440a1d70ccce1c")];
+const FINGERPRINTS: &[(u32, &str)] = &[(3, "4674b06b165fbc26"), (4, "0f97c7b5e78e5ddd")];
 
 const TRADES: &str = r#"[
     { "european": { "option": "put", "strike": 0.9, "maturity": "2020-03-16" } },
@@ -115,7 +117,9 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
 
     let terms: Vec<Terms> = serde_json::from_str(TRADES).unwrap();
 
-    let (markets, models) = composite(&market, Models::single(&index, dynamics, &local_vols));
+    let patterns = vec![vec![vec![1.0; 7]]];
+    let (markets, mut models) = composite(&market, Models::single(&index, dynamics, &local_vols));
+    models.tangents.insert("CL".into(), fit.tangents(&patterns));
     let joint = Schedule::of_index(&markets, horizon, |_| stepping)
         .unwrap()
         .halved_until("CL", "2019-12-20".parse().unwrap());
@@ -132,12 +136,21 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
         Task::Probe { label: 1, millis: 0 },
         Task::Objective { calibration: blobs.add(&calibration), dynamics, index_blocks, spread_blocks },
         Task::Fit { smiles: blobs.add(&smiles), a: 0.3, may_branch: true },
-        Task::Bump { fit: blobs.add(&fit), shift: blobs.add(&vec![vec![1.0; 7]]), central: Some(0.002) },
+        Task::Bump {
+            fit: blobs.add(&fit),
+            shift: blobs.add(&vec![vec![1.0; 7]]),
+            conditions: Conditions { a: Some(0.35), elapsed: 0.01 },
+        },
         Task::Vanillas { run: on_index, options: blobs.add(&vec![vanilla]) },
-        Task::Price { run: on_composite, book: blobs.add(&book), deltas: true },
+        Task::Price {
+            run: on_composite,
+            book: blobs.add(&book),
+            asked: Asked { gamma: true, ..Asked::DELTAS },
+        },
         Task::Leverage { run: on_index, dates: vec![horizon] },
         Task::Spreads { run: on_spreads, options: blobs.add(&spreads) },
         Task::SelfCheck { run: on_probes, options: blobs.add(&Probes::OnFutures(probes)) },
+        Task::Tangents { fit: blobs.add(&fit), patterns: blobs.add(&patterns) },
     ]
 }
 

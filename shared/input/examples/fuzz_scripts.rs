@@ -8,7 +8,7 @@ use contango_quant::local_vol::LocalVol;
 use contango_quant::parameters::{Dynamics, Variance};
 use contango_quant::products::{Deal, Script, Terms};
 use contango_quant::simulation::{
-    Block, Book, Models, Schedule, Simd, Simulation, SimulationError, Stepping,
+    Asked, Block, Book, Models, Schedule, Simd, Simulation, SimulationError, Stepping,
 };
 
 const PIECES: &[&str] = &[
@@ -96,7 +96,7 @@ fn main() {
             scripts += 1;
             let Ok(payoff) = markets.payoff(&Deal::new(terms)) else { continue };
             let book = Book::new(&schedule, &models, &markets, &[payoff], true);
-            match book.and_then(|book| simulation.value(&book, true)) {
+            match book.and_then(|book| simulation.value(&book, Asked::DELTAS)) {
                 Ok(_) => priced += 1,
                 Err(error) => assert!(
                     matches!(error, SimulationError::Overflow | SimulationError::BeyondSchedule(_)),

@@ -1,11 +1,11 @@
 //! Tasks and their outcomes. A task is a pure function of its content and of the blobs it names.
 
 use contango_quant::Date;
-use contango_quant::local_vol::{Bumped, CentralBump, Fit, Smile};
+use contango_quant::local_vol::{Bumped, Conditions, Fit, Smile, Tangent};
 
 use contango_quant::parameters::CurveDynamics;
 
-use contango_quant::simulation::{Block, BlockMeans, FuturesVanilla, Schedule, Vanilla};
+use contango_quant::simulation::{Asked, Block, BlockMeans, FuturesVanilla, Schedule, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use serde::{Deserialize, Serialize};
 
@@ -41,8 +41,7 @@ pub enum Task {
         fit: BlobId,
         /// A [`Shift`].
         shift: BlobId,
-        /// If given, the shift is a pattern, to be applied up and down at up to this size.
-        central: Option<f64>,
+        conditions: Conditions,
     },
     /// One block's prices of options on the index.
     Vanillas {
@@ -55,7 +54,7 @@ pub enum Task {
         run: Run,
         /// A [`Book`](contango_quant::simulation::Book) of the run's schedule.
         book: BlobId,
-        deltas: bool,
+        asked: Asked,
     },
     /// One block's leverage, to look at.
     Leverage { run: Run, dates: Vec<Date> },
@@ -70,6 +69,13 @@ pub enum Task {
         run: Run,
         /// A [`Probes`].
         options: BlobId,
+    },
+    /// The derivatives of a local vol by patterns of its vols.
+    Tangents {
+        /// A [`Fit`].
+        fit: BlobId,
+        /// A `Vec<Shift>`.
+        patterns: BlobId,
     },
 }
 
@@ -127,7 +133,7 @@ pub enum Outcome {
     Objective(ModelQuotes),
     Fit(Fit),
     Bumped(Bumped),
-    CentralBump(CentralBump),
+    Tangents(Vec<Tangent>),
     /// By model, then by option.
     Vanillas(Vec<Vec<f64>>),
     Price(BlockMeans),
@@ -141,8 +147,18 @@ pub enum Outcome {
 
 impl Task {
     /// Every value of [`Task::kind`].
-    pub const KINDS: &[&str] =
-        &["probe", "objective", "fit", "bump", "vanillas", "price", "leverage", "spreads", "self_check"];
+    pub const KINDS: &[&str] = &[
+        "probe",
+        "objective",
+        "fit",
+        "bump",
+        "vanillas",
+        "price",
+        "leverage",
+        "spreads",
+        "self_check",
+        "tangents",
+    ];
 
     /// The name in logs and metric labels.
     pub fn kind(&self) -> &'static str {
@@ -156,6 +172,7 @@ impl Task {
             Self::Leverage { .. } => "leverage",
             Self::Spreads { .. } => "spreads",
             Self::SelfCheck { .. } => "self_check",
+            Self::Tangents { .. } => "tangents",
         }
     }
 
@@ -164,7 +181,7 @@ impl Task {
         match *self {
             Self::Probe { .. } => Vec::new(),
             Self::Objective { calibration: blob, .. } | Self::Fit { smiles: blob, .. } => vec![blob],
-            Self::Bump { fit, shift, .. } => vec![fit, shift],
+            Self::Bump { fit, shift, .. } | Self::Tangents { fit, patterns: shift } => vec![fit, shift],
             Self::Vanillas { run, options: blob }
             | Self::Spreads { run, options: blob }
             | Self::SelfCheck { run, options: blob }

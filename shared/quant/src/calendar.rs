@@ -22,6 +22,13 @@ pub enum Calendar {
     Holidays(BTreeSet<Date>),
 }
 
+/// The years that are left of `years` once `elapsed` have gone by. Times before that keep their order in
+/// an instant, so that a schedule keeps its steps, and with them its random numbers.
+pub(crate) fn years_left(years: f64, elapsed: f64) -> f64 {
+    const INSTANT: f64 = 1e-4;
+    (years - elapsed).max(INSTANT * years.min(elapsed))
+}
+
 impl Calendar {
     /// England's bank holidays in `years`, which ICE's expiries count.
     pub fn england(years: RangeInclusive<i16>) -> Self {

@@ -13,6 +13,7 @@ use crate::parameters::Dynamics;
 use crate::products::{Barrier, European, Payoff, TermError, Terms, Trade};
 use crate::replay::{self, ReplayError, Settlements};
 use crate::roll::RollRule;
+use crate::simulation::Asked;
 use crate::simulation::{
     Block, LEAST_BIAS, Models, Schedule, Simd, Simulation, SimulationError, Stepping, TradeMeans,
 };
@@ -134,7 +135,8 @@ impl<'a> Simulation<'a> {
             trades.iter().map(|trade| markets.payoff(&trade.into())).collect();
         let payoffs =
             payoffs.map_err(|_| SimulationError::Invalid("it needs trades that have passed their check"))?;
-        let means = self.value(&self.book_on_index(markets, &payoffs, deltas)?, deltas)?;
+        let means = self
+            .value(&self.book_on_index(markets, &payoffs, deltas)?, Asked { deltas, ..Asked::default() })?;
         let endings = |((trade, payoff), own): ((&Trade, &Payoff), &TradeMeans)| {
             let chance = |date: &Date| {
                 payoff.ending_dates().zip(&own.endings).find(|it| it.0 == *date).map_or(0.0, |it| *it.1)

@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::digest::ladders::Ladder;
-use super::digest::{self, Model, calibration, commodities, self_check, spreads, trades};
+use super::digest::{self, Model, calibration, commodities, risk, self_check, spreads, trades};
 use super::format;
 use super::table::{Cell, Table};
 use contango_study::results::Results;
@@ -20,6 +20,7 @@ pub fn summary(results: &Results) -> String {
     let heading = [results.title.clone(), results.note.clone(), Some(digest::setting(results))];
     let mut parts = vec![heading.iter().flatten().map(|text| paragraph("", text)).collect::<String>()];
 
+    parts.extend(risk::answer(results).map(|text| paragraph("", &text)));
     let mut tables = vec![commodities::overview(results), commodities::correlations(results)];
     tables.extend(digest::models(results).map(|(model, fit)| Some(calibration::parameters(model, fit))));
     tables.extend([calibration::fits(results), self_check::table(results)]);
@@ -46,17 +47,35 @@ pub fn summary(results: &Results) -> String {
         trades::vol_shifts(&shown),
         gaps,
         trades::sensitivities(&shown),
+        trades::greeks(&shown).filter(|_| shown.len() == results.products.len()),
     ]);
     tables.extend([trades::book_totals(results), commodities::risk(results)]);
-    let ladders = [Ladder::Delta, Ladder::Hedge, Ladder::Vega(Model::Micro), Ladder::Vega(Model::Macro)];
+    let ladders = [
+        Ladder::Delta,
+        Ladder::Hedge,
+        Ladder::Vega(Model::Micro),
+        Ladder::Vega(Model::Macro),
+        Ladder::Skew,
+        Ladder::Curvature,
+    ];
     // The first rungs of several commodities' ladders would hide the last commodities.
     let is_shown = |table: &Table| results.commodities.is_empty() || table.rows.len() <= MAX_RUNGS;
     tables.extend(ladders.map(|ladder| {
         ladder
             .essentials(results)
-            .filter(|it| ladder != Ladder::Vega(Model::Micro) || is_shown(it))
+            .filter(|it| {
+                !matches!(ladder, Ladder::Vega(Model::Micro) | Ladder::Skew | Ladder::Curvature)
+                    || is_shown(it)
+            })
             .map(condensed)
     }));
+    let further =
+        [risk::vega_hedge(results)].into_iter().chain(risk::pairs(results)).chain(risk::parameters(results));
+    tables.extend(
+        further
+            .chain([risk::scenarios(results), risk::grid(results), risk::explanation(results)])
+            .map(|it| it.map(condensed)),
+    );
     parts.extend(tables.iter().flatten().map(text_table));
 
     if !results.warnings.is_empty() {

@@ -18,6 +18,7 @@ pub enum Phase {
     MacroFit,
     Bumps,
     Pricing,
+    Repricing,
     Done,
 }
 
@@ -30,6 +31,7 @@ impl Phase {
         Self::MacroFit,
         Self::Bumps,
         Self::Pricing,
+        Self::Repricing,
         Self::Done,
     ];
 
@@ -43,6 +45,7 @@ impl Phase {
             Self::MacroFit => "macro_fit",
             Self::Bumps => "bumps",
             Self::Pricing => "pricing",
+            Self::Repricing => "repricing",
             Self::Done => "done",
         }
     }
@@ -57,6 +60,7 @@ impl Phase {
             Self::MacroFit => "Macro model",
             Self::Bumps => "Bumping vols",
             Self::Pricing => "Pricing",
+            Self::Repricing => "Repricing",
             Self::Done => "Done",
         }
     }
@@ -83,8 +87,20 @@ impl Span {
     pub const MACRO_LADDER: Self = Self::new(Phase::Bumps, 0.6, 0.8);
     pub const MACRO_FIT_NOISE: Self = Self::new(Phase::Bumps, 0.8, 1.0);
 
+    pub const THETA: Self = Self::new(Phase::Repricing, 0.0, 0.1);
+    pub const SCENARIOS: Self = Self::new(Phase::Repricing, 0.1, 0.3);
+    pub const PAIRS: Self = Self::new(Phase::Repricing, 0.3, 0.4);
+    pub const PARAMETERS: Self = Self::new(Phase::Repricing, 0.4, 0.7);
+    pub const TIME_PASSED: Self = Self::new(Phase::Repricing, 0.7, 0.8);
+    pub const MARKET_CHANGES: Self = Self::new(Phase::Repricing, 0.8, 1.0);
+
     pub const fn new(phase: Phase, from: f64, to: f64) -> Self {
         Self { phase, from, to }
+    }
+
+    /// For work that is slight beside the span's own, and comes before it.
+    pub fn start(self) -> Self {
+        Self { to: self.from, ..self }
     }
 
     /// How much of the phase is done when `share` of this span is.

@@ -8,7 +8,7 @@ use crate::plan::Plan;
 use crate::progress::{Phase, Progress};
 use crate::results::{Findings, Results};
 use crate::stages::study::Study;
-use crate::stages::{macro_model, micro_model, pricing};
+use crate::stages::{macro_model, micro_model, pricing, repricing};
 use crate::warning::{self, Notice};
 
 /// What a run would do, and the warnings that are known before it.
@@ -48,11 +48,14 @@ pub fn run(
     let macro_model = macro_model::fit(&study, &micro)?;
     let mut priced =
         pricing::price(&study, micro.model.as_ref(), micro.shifted.as_ref(), macro_model.as_ref())?;
+    if let Some(model) = &micro.model {
+        repricing::add(&study, &micro.commodities, model, &mut priced)?;
+    }
     progress.advance(Phase::Done, 1.0);
 
     let (macro_fit, macro_surfaces) = macro_model.map(|model| (model.report, model.surfaces)).unzip();
     let fits = micro.commodities.into_iter().map(|(root, checked)| (root, checked.report)).collect();
-    let payoffs = std::mem::take(&mut priced.payoffs);
+    let payoffs = std::mem::take(&mut priced.curves);
     let results = Results { macro_model: macro_fit, ..study.results(fits, micro.index_fit, priced) };
     let findings = Findings {
         results,

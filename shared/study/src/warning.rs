@@ -80,6 +80,7 @@ codes! {
     FewPaths = "few-paths", Figures;
     TradeEvent = "trade-event", None;
     MicroOnly = "micro-only", None;
+    Unexplained = "unexplained", None;
     DateMoved = "date-moved", None;
     SerialOptions = "serial-options", None;
     RowUnused = "row-unused", None;

@@ -39,14 +39,14 @@ fn a_price_and_a_payoff_on_paths_are_blacks() {
     let paths = model.paths(&dates, 50_000, &InProcess::new().unwrap(), &Progress::default()).unwrap();
     let payoff =
         |path: usize| paths.discount_factors[0] * (0.95 - f64::from(paths.index[path]) / 100.0).max(0.0);
-    for price in [model.price(&put(0.95)).unwrap(), paths.estimate(payoff)] {
+    for price in [model.price(put(0.95)).unwrap(), paths.estimate(payoff)] {
         assert!((price.value - exact).abs() < 3.0 * price.stderr && price.stderr < 2e-4, "{price:?} {exact}");
     }
 }
 
 #[test]
 fn a_bare_price_never_hides_a_warning() {
-    let error = CalibratedModel::new(market(), lognormal()).unwrap().price(&put(95.0)).unwrap_err();
+    let error = CalibratedModel::new(market(), lognormal()).unwrap().price(put(95.0)).unwrap_err();
     assert!(matches!(&error, StudyError::Warned(notices) if notices[0].code == "term-units"), "{error}");
 }
 

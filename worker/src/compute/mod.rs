@@ -80,16 +80,17 @@ impl Inputs<'_> {
                 let fit = if may_branch { Fit::branching } else { Fit::new };
                 Ok(Outcome::Fit(fit(a, &self.decode::<Vec<Smile>>(smiles)?)?).into())
             }
-            Task::Bump { fit, shift, central } => {
+            Task::Bump { fit, shift, conditions } => {
                 let (fit, shift) = (self.decode::<Fit>(fit)?, self.decode::<Shift>(shift)?);
                 let shift = |smile: usize, target: usize| {
                     *shift.get(smile).and_then(|row| row.get(target)).unwrap_or(&0.0)
                 };
-                Ok(match central {
-                    Some(size) => Outcome::CentralBump(fit.central_bump(size, shift)).into(),
-                    None => Outcome::Bumped(fit.bumped(shift)).into(),
-                })
+                Ok(Outcome::Bumped(fit.refitted(conditions, shift)).into())
             }
+            Task::Tangents { fit, patterns } => Ok(Outcome::Tangents(
+                self.decode::<Fit>(fit)?.tangents(&self.decode::<Vec<Shift>>(patterns)?),
+            )
+            .into()),
             Task::Vanillas { run, options } => {
                 let options = self.decode::<Vec<Vanilla>>(options)?;
                 self.simulate(run, |simulation| simulation.vanillas(&options).map(Outcome::Vanillas))
@@ -107,9 +108,9 @@ impl Inputs<'_> {
                     }))
                 })
             }
-            Task::Price { run, book, deltas } => {
+            Task::Price { run, book, asked } => {
                 let book = self.decode::<Book>(book)?;
-                self.simulate(run, |simulation| simulation.value(&book, deltas).map(Outcome::Price))
+                self.simulate(run, |simulation| simulation.value(&book, asked).map(Outcome::Price))
             }
             Task::Leverage { run, ref dates } => self.simulate(run, |simulation| {
                 let curves = dates.iter().map(|&date| simulation.leverage(date)).collect();

@@ -12,6 +12,7 @@ mod index;
 mod keys;
 mod market;
 mod products;
+mod scenarios;
 mod serde_keys;
 mod settings;
 mod source;
@@ -61,7 +62,7 @@ impl JobSource {
     }
 }
 
-/// Reads a job's `products`, `risk` and `numerics` as a request to a model of `markets`.
+/// Reads a job's `products`, `risk`, `scenarios` and `numerics` as a request to a model of `markets`.
 pub fn read_request(table: toml::Table, markets: &Markets) -> Result<Request, InputError> {
     let problems = Problems::default();
     let document = Document::unwritten("the request", &problems);
@@ -69,7 +70,8 @@ pub fn read_request(table: toml::Table, markets: &Markets) -> Result<Request, In
     // A level of 1 is what a job without `index.level` has.
     let trades = products::read(&mut keys, (Some(markets), None), markets.index.level != 1.0, &problems);
     let mut request = Request::new(trades.products);
-    request.risk = settings::risk(keys.section("risk"), false);
+    request.scenarios = scenarios::read(&mut keys);
+    (request.risk, request.grid) = settings::risk(keys.section("risk"), false);
     request.numerics = settings::numerics(keys.section("numerics"));
     drop(keys);
     ((), request.warnings) = problems.finish(Some(()))?;
@@ -88,7 +90,8 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
         if has_macro { settings::model(macro_keys, &MACRO_PARAMETERS, &Vec::new()) } else { None };
     let numerics = settings::numerics(keys.section("numerics"));
     let search = settings::search(keys.section("search"));
-    let risk = settings::risk(keys.section("risk"), has_macro);
+    let ((risk, grid), scenarios) =
+        (settings::risk(keys.section("risk"), has_macro), scenarios::read(&mut keys));
 
     let (mut market, mut index) = (keys.section("market"), keys.section("index"));
     let setting = Setting::read(&mut keys, &mut market, today, source, problems);
@@ -166,5 +169,6 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
     (job.title, job.note, job.accepted_warnings) = (title, note, accepted_warnings);
     (job.seed, job.macro_model) = (seed.unwrap_or(job.seed), macro_model);
     (job.numerics, job.search, job.products, job.risk) = (numerics, search, products, risk);
+    (job.scenarios, job.grid) = (scenarios, grid);
     Some(job)
 }

@@ -1,7 +1,7 @@
 //! The job's models, numerics, search and risk.
 
 use contango_study::job::{
-    ModelSpec, Numerics, OPTIONAL_PARAMETER, Parameter, Risk, SearchSettings, parameter_faults,
+    Grid, ModelSpec, Numerics, OPTIONAL_PARAMETER, Parameter, Risk, SearchSettings, parameter_faults,
 };
 use contango_study::warning::Code;
 use toml::Value;
@@ -81,12 +81,16 @@ pub fn search(mut keys: Keys) -> SearchSettings {
     search
 }
 
-pub fn risk(mut keys: Keys, has_macro: bool) -> Risk {
+pub fn risk(mut keys: Keys, has_macro: bool) -> (Risk, Option<Grid>) {
     let mut risk = Risk::default();
     risk.vega_bump = keys.get("vega_bump", "\"central\" or \"paper\"", word).unwrap_or_default();
     (risk.compare, risk.delta, risk.vega) = (keys.flag("compare"), keys.flag("delta"), keys.flag("vega"));
+    (risk.gamma, risk.theta, risk.rho) = (keys.flag("gamma"), keys.flag("theta"), keys.flag("rho"));
+    (risk.smile, risk.correlation, risk.parameters) =
+        (keys.flag("smile"), keys.flag("correlation"), keys.flag("parameters"));
+    risk.unexplained = keys.has("explain") & !keys.flag("explain");
     keys.report(risk.faults(has_macro));
-    risk
+    (risk, super::scenarios::grid(&mut keys))
 }
 
 /// A choice among an enum's names, in any case.

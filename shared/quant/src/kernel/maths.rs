@@ -21,14 +21,23 @@ pub fn clamp(x: f32, floor: f32, cap: f32) -> f32 {
     min(max(x, floor), cap)
 }
 
+/// The coefficients start with the constant.
+#[inline(always)]
+fn polynomial<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
+    let mut sum = coefficients[N - 1];
+    for power in (0..N - 1).rev() {
+        sum = sum.mul_add(x, coefficients[power]);
+    }
+    sum
+}
+
 /// `eˣ` for `x` from -80 to 80, to a relative 4e-6. A Taylor series is used because it is exact
 /// near zero, where daily returns lie: any bias there would be a drift.
 #[inline(always)]
 pub fn exp(x: f32) -> f32 {
-    let rounded = x * LOG2_E + ROUNDER;
-    let r = x - (rounded - ROUNDER) * LN_2;
-    let r2 = r * r;
-    let series = 1.0 + (r + r2 * ((0.5 + r * (1.0 / 6.0)) + r2 * (1.0 / 24.0 + r * (1.0 / 120.0))));
+    let rounded = x.mul_add(LOG2_E, ROUNDER);
+    let r = (rounded - ROUNDER).mul_add(-LN_2, x);
+    let series = polynomial(r, [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0]);
     f32::from_bits(series.to_bits().wrapping_add(rounded.to_bits() << 23))
 }
 
@@ -39,8 +48,7 @@ pub fn ln(x: f32) -> f32 {
     let exponent = shifted >> 23;
     let mantissa = f32::from_bits(x.to_bits().wrapping_sub((exponent << 23) as u32));
     let u = (mantissa - 1.0) / (mantissa + 1.0);
-    let u2 = u * u;
-    exponent as f32 * LN_2 + u * (2.0 + u2 * (2.0 / 3.0 + u2 * (2.0 / 5.0 + u2 * (2.0 / 7.0))))
+    (exponent as f32).mul_add(LN_2, u * polynomial(u * u, [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0]))
 }
 
 /// A uniform point on the unit circle, from 32 random bits.
@@ -49,8 +57,8 @@ pub fn point_on_circle(bits: u32) -> (f32, f32) {
     // The high bits give an angle within an eighth of a turn; two low bits choose the quadrant.
     let angle = (bits as i32) as f32 * (FRAC_PI_2 / 4_294_967_296.0);
     let a2 = angle * angle;
-    let sin = angle * (1.0 + a2 * (-1.0 / 6.0 + a2 * (1.0 / 120.0 - a2 * (1.0 / 5040.0))));
-    let cos = (1.0 - 0.5 * a2) + a2 * a2 * (1.0 / 24.0 + a2 * (-1.0 / 720.0 + a2 * (1.0 / 40320.0)));
+    let sin = angle * polynomial(a2, [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0]);
+    let cos = polynomial(a2, [1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40320.0]);
     let cos = f32::from_bits(cos.to_bits() ^ (bits << 31));
     if bits & 2 == 0 { (cos, sin) } else { (sin, cos) }
 }
@@ -76,10 +84,5 @@ pub fn inverse_normal(p: f32) -> f32 {
     // Near the median the logarithm would cancel, so its series takes over.
     let series = x * x * (1.0 + x * x * (0.5 + x * x * (1.0 / 3.0 + x * x * 0.25)));
     let r = if x * x < 0.04 { series } else { -ln(4.0 * p * (1.0 - p)) }.sqrt();
-    let t = 0.5 * r - 1.0;
-    let mut ratio = 0.0;
-    for coefficient in FIT.iter().rev() {
-        ratio = ratio * t + coefficient;
-    }
-    (r * ratio).copysign(x)
+    (r * polynomial(0.5 * r - 1.0, FIT)).copysign(x)
 }

@@ -2,7 +2,7 @@
 //!
 //! Each pass is a plain loop over arrays, which the compiler vectorises for the level that
 //! [`simd::Simd`] picks at run time. The passes use only operations that IEEE 754 rounds exactly,
-//! and no fused multiply-add, so every level gives the same bits.
+//! and fuse a multiply and an add only where the source says so, so every level gives the same bits.
 
 pub(crate) mod maths;
 pub(crate) mod normals;
@@ -11,6 +11,7 @@ mod reference;
 pub(crate) mod simd;
 pub(crate) mod spot;
 pub(crate) mod table;
+pub(crate) mod tangent;
 pub(crate) mod variance;
 
 use std::ops::{Deref, DerefMut};

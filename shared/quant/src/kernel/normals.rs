@@ -107,9 +107,9 @@ vectorised! {
         for pair in 0..PAIRS {
             let radius = spot[pair + PAIRS].abs().sqrt();
             let (x, y) = maths::point_on_circle(variance[pair + PAIRS].to_bits());
-            spot[pair] = link.spot.old * spot[pair] + link.spot.fresh * radius * x;
+            spot[pair] = link.spot.old.mul_add(spot[pair], link.spot.fresh * radius * x);
             spot[pair + PAIRS] = partner_sign * spot[pair];
-            variance[pair] = link.variance.old * variance[pair] + link.variance.fresh * radius * y;
+            variance[pair] = link.variance.old.mul_add(variance[pair], link.variance.fresh * radius * y);
             variance[pair + PAIRS] = -variance[pair];
         }
     }

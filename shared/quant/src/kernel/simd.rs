@@ -8,7 +8,8 @@ use super::{TILE, Tile};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Level {
-    /// What every processor of the target has: SSE2 on x86-64, NEON on AArch64.
+    /// What every processor of the target has: NEON on AArch64, or SSE2 on x86-64, where each fused
+    /// multiply-add is then a call.
     Baseline,
     #[cfg(target_arch = "x86_64")]
     Avx2,
@@ -27,7 +28,7 @@ impl Simd {
     /// The fastest level of this processor.
     pub fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
+        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
             let has_avx512 = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq");
             return Self(if has_avx512 { Level::Avx512 } else { Level::Avx2 });
         }
@@ -66,7 +67,7 @@ impl Simd {
         }
     }
 
-    /// Proof that AVX2 is there, for [`vectorised`].
+    /// Proof that AVX2 and FMA are there, for [`vectorised`].
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub(crate) fn has_avx2(self) -> bool {
@@ -95,6 +96,11 @@ impl Simd {
     /// Reads each path's cell, and spreads the cells' four numbers over four tiles.
     #[inline(always)]
     pub(crate) fn gather(self, cells: &[Cell; CELLS], positions: &Tile<u32>, columns: &mut [Tile; 4]) {
+        #[cfg(target_arch = "x86_64")]
+        if self.has_avx512() {
+            // SAFETY: this level is only made after finding AVX-512.
+            return unsafe { gather_avx512(cells, positions, columns) };
+        }
         #[cfg(target_arch = "x86_64")]
         if self.has_avx2() {
             // SAFETY: these levels are only made after finding AVX2.
@@ -133,6 +139,34 @@ fn gather_avx2(cells: &[Cell; CELLS], positions: &Tile<u32>, columns: &mut [Tile
     }
 }
 
+/// The same for 16 paths at a time.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f")]
+fn gather_avx512(cells: &[Cell; CELLS], positions: &Tile<u32>, columns: &mut [Tile; 4]) {
+    use std::arch::x86_64::*;
+
+    for (group, positions) in positions.as_chunks::<16>().0.iter().enumerate() {
+        // SAFETY: each pointer is to the four floats of a cell.
+        let cell = |lane: usize| unsafe { _mm_load_ps(cells[positions[lane] as usize % CELLS].0.as_ptr()) };
+        let row = |lane: usize| {
+            let row = _mm512_insertf32x4::<1>(_mm512_castps128_ps512(cell(lane)), cell(lane + 4));
+            _mm512_insertf32x4::<3>(_mm512_insertf32x4::<2>(row, cell(lane + 8)), cell(lane + 12))
+        };
+        let (low01, high01) = (_mm512_unpacklo_ps(row(0), row(1)), _mm512_unpackhi_ps(row(0), row(1)));
+        let (low23, high23) = (_mm512_unpacklo_ps(row(2), row(3)), _mm512_unpackhi_ps(row(2), row(3)));
+        let transposed = [
+            _mm512_shuffle_ps::<0x44>(low01, low23),
+            _mm512_shuffle_ps::<0xEE>(low01, low23),
+            _mm512_shuffle_ps::<0x44>(high01, high23),
+            _mm512_shuffle_ps::<0xEE>(high01, high23),
+        ];
+        for (column, values) in columns.iter_mut().zip(transposed) {
+            // SAFETY: the slice holds 16 floats.
+            unsafe { _mm512_storeu_ps(column[16 * group..16 * group + 16].as_mut_ptr(), values) };
+        }
+    }
+}
+
 /// Defines a function that is compiled once for each level, and takes a [`Simd`] as an extra first
 /// argument. Whatever the body calls in its loops must be `#[inline(always)]`.
 macro_rules! vectorised {
@@ -154,11 +188,11 @@ macro_rules! vectorised {
             }
             #[cfg(target_arch = "x86_64")]
             if simd.has_avx2() {
-                #[target_feature(enable = "avx2")]
+                #[target_feature(enable = "avx2,fma")]
                 fn avx2($($argument: $type),*) $(-> $result)? {
                     body($($argument),*)
                 }
-                // SAFETY: these levels are only made after finding AVX2.
+                // SAFETY: these levels are only made after finding AVX2 and FMA.
                 return unsafe { avx2($($argument),*) };
             }
             let _ = simd;

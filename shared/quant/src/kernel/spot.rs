@@ -13,12 +13,13 @@
 
 use super::normals::Shocks;
 use super::simd::{Simd, vectorised};
-use super::table::{CELLS, Locator, Table};
+use super::table::{Locator, Table};
+use super::tangent::{Response, Rises};
 use super::variance::VarianceMove;
 use super::{TILE, Tile, maths};
 
 /// The corrections are series in the step's length. Beyond this size they mean nothing, and are cut.
-const LARGEST_CORRECTION: f32 = 0.5;
+pub(super) const LARGEST_CORRECTION: f32 = 0.5;
 /// Below this a spot stops diffusing, which keeps it a martingale and out of the subnormal numbers.
 /// A floor would not do: the index earns a future's return, however small its price.
 const RUINED: f32 = 1e-6;
@@ -40,47 +41,69 @@ impl HalfReversion {
 
     #[inline(always)]
     fn apply(self, spot: f32) -> f32 {
-        self.decay * spot + self.inflow
+        self.decay.mul_add(spot, self.inflow)
     }
 }
 
 /// Working space for [`advance`].
 pub struct Scratch {
-    cells: Tile<u32>,
     offsets: Tile,
     columns: [Tile; 4],
+    /// After [`advance_responding`], that of the step.
+    pub response: Response,
 }
 
 impl Scratch {
     pub const ZERO: Self =
-        Self { cells: Tile::splat(0), offsets: Tile::splat(0.0), columns: [Tile::splat(0.0); 4] };
+        Self { offsets: Tile::splat(0.0), columns: [Tile::splat(0.0); 4], response: Response::ZERO };
 }
+
+type Noise<'a> = (&'a Shocks, &'a VarianceMove);
 
 pub fn advance(
     simd: Simd,
     (reversion, table): (HalfReversion, &Table),
-    (shocks, variance): (&Shocks, &VarianceMove),
+    noise: Noise,
     spot: &mut Tile,
     scratch: &mut Scratch,
 ) {
-    // Together, the bumped models' tables outgrow the second-level cache. Most paths read the middle.
-    simd.prefetch(&table.cells[CELLS / 4..3 * CELLS / 4]);
-    revert_and_locate(simd, reversion, table.locator, spot, &mut scratch.cells, &mut scratch.offsets);
-    simd.gather(&table.cells, &scratch.cells, &mut scratch.columns);
-    diffuse_and_revert(
+    look_up(simd, (reversion, table), spot, scratch);
+    diffuse_and_revert(simd, reversion, &noise.0.spot, noise.1, scratch, spot);
+}
+
+/// The same step, which also finds how its end responds to its start and to its table.
+pub fn advance_responding(
+    simd: Simd,
+    (reversion, table, rises): (HalfReversion, &Table, &Rises),
+    noise: Noise,
+    spot: &mut Tile,
+    scratch: &mut Scratch,
+) {
+    look_up(simd, (reversion, table), spot, scratch);
+    simd.gather(&rises.0, &scratch.response.cells, &mut scratch.response.rises);
+    diffuse_and_respond(simd, (reversion, table.locator), &noise.0.spot, noise.1, scratch, spot);
+}
+
+#[inline(always)]
+fn look_up(simd: Simd, (reversion, table): (HalfReversion, &Table), spot: &mut Tile, scratch: &mut Scratch) {
+    revert_and_locate(
         simd,
         reversion,
-        &shocks.spot,
-        variance,
-        &mut scratch.offsets,
-        &mut scratch.columns,
+        table.locator,
         spot,
+        &mut scratch.response.cells,
+        &mut scratch.offsets,
     );
+    simd.gather(&table.cells, &scratch.response.cells, &mut scratch.columns);
 }
 
 vectorised! {
     fn revert_and_locate(
-        reversion: HalfReversion, locator: Locator, spot: &mut Tile, cells: &mut Tile<u32>, offsets: &mut Tile,
+        reversion: HalfReversion,
+        locator: Locator,
+        spot: &mut Tile,
+        cells: &mut Tile<u32>,
+        offsets: &mut Tile,
     ) {
         for path in 0..TILE {
             spot[path] = reversion.apply(spot[path]);
@@ -89,32 +112,104 @@ vectorised! {
     }
 }
 
+#[inline(always)]
+fn cut(correction: f32) -> f32 {
+    maths::clamp(correction, -LARGEST_CORRECTION, LARGEST_CORRECTION)
+}
+
+/// One path's diffusion.
+struct Diffusion {
+    leverage: f32,
+    /// `α` for each unit of leverage.
+    vol: f32,
+    /// `b` for each unit of leverage, before it is cut.
+    skew: f32,
+    b: f32,
+    delta: f32,
+    exponent: f32,
+}
+
+/// Short loops overlap better than one long one, so this one leaves [`Diffusion::vol`] and
+/// [`Diffusion::skew`] in the last two columns.
+#[inline(always)]
+fn prepare(variance: &VarianceMove, [.., slope, convexity]: &mut [Tile; 4]) {
+    for path in 0..TILE {
+        let (v, along_spot) = (variance.start[path], variance.along_spot[path]);
+        let mean = v.mul_add(cut(slope[path].mul_add(along_spot, v * convexity[path])), variance.mean[path]);
+        (slope[path], convexity[path]) =
+            (mean.abs().sqrt() + variance.own[path], 0.5 * slope[path].mul_add(v, along_spot));
+    }
+}
+
+impl Diffusion {
+    #[inline(always)]
+    fn new(
+        offsets: &Tile,
+        [centre, rise, vols, skews]: &[Tile; 4],
+        path: usize,
+        (spot, z): (f32, f32),
+    ) -> Self {
+        let leverage = if spot > RUINED { offsets[path].mul_add(rise[path], centre[path]) } else { 0.0 };
+        let (vol, skew) = (vols[path], skews[path]);
+        let b = cut(leverage * skew);
+        let delta = leverage.mul_add(vol, b * z);
+        Self {
+            leverage,
+            vol,
+            skew,
+            b,
+            delta,
+            exponent: maths::max(delta * delta.mul_add(-0.5, z), WORST_RETURN),
+        }
+    }
+}
+
 vectorised! {
-    /// `work` comes in as each path's offset in its cell. Three short loops overlap better than one
-    /// long one, so it and two of the columns carry results from one loop to the next.
-    fn diffuse_and_revert(
-        reversion: HalfReversion, shocks: &Tile, variance: &VarianceMove,
-        work: &mut Tile, columns: &mut [Tile; 4], spot: &mut Tile,
+    fn diffuse_and_revert(reversion: HalfReversion, shocks: &Tile, variance: &VarianceMove, scratch: &mut Scratch, spot: &mut Tile) {
+        let Scratch { offsets, columns, .. } = scratch;
+        prepare(variance, columns);
+        for path in 0..TILE {
+            let Diffusion { b, exponent, .. } = Diffusion::new(offsets, columns, path, (spot[path], shocks[path]));
+            (offsets[path], spot[path]) = (exponent, spot[path].mul_add(-b, spot[path]));
+        }
+        for path in 0..TILE {
+            spot[path] = reversion.apply(spot[path] * maths::exp(offsets[path]));
+        }
+    }
+}
+
+vectorised! {
+    fn diffuse_and_respond(
+        step: (HalfReversion, Locator),
+        shocks: &Tile,
+        variance: &VarianceMove,
+        scratch: &mut Scratch,
+        spot: &mut Tile,
     ) {
-        let [centre, rise, slope, convexity] = columns;
-        let cut = |correction| maths::clamp(correction, -LARGEST_CORRECTION, LARGEST_CORRECTION);
+        let ((reversion, locator), Scratch { offsets, columns, response }) = (step, scratch);
+        let Response { to_start, to_leverage, to_slope, rises: [leverage_rise, slope_rise, stretch, _], .. } = response;
+        prepare(variance, columns);
         for path in 0..TILE {
-            let (v, along_spot) = (variance.start[path], variance.along_spot[path]);
-            let mean = variance.mean[path] + v * cut(slope[path] * along_spot + v * convexity[path]);
-            convexity[path] = mean.abs().sqrt();
-            slope[path] = slope[path] * v + along_spot;
+            stretch[path] = reversion.decay * locator.stretch(spot[path]);
         }
-        let (root_mean, vol_slope) = (convexity, slope);
+        // This loop finds the responses of the logarithm of the growth.
         for path in 0..TILE {
-            let leverage = centre[path] + work[path] * rise[path];
-            let leverage = if spot[path] > RUINED { leverage } else { 0.0 };
-            let (b, z) = (cut(0.5 * leverage * vol_slope[path]), shocks[path]);
-            let delta = leverage * (root_mean[path] + variance.own[path]) + b * z;
-            work[path] = maths::max(delta * (z - 0.5 * delta), WORST_RETURN);
-            spot[path] *= 1.0 - b;
+            let z = shocks[path];
+            let Diffusion { leverage, vol, skew, b, delta, exponent } = Diffusion::new(offsets, columns, path, (spot[path], z));
+            let to_b = if b.abs() < LARGEST_CORRECTION { (z - delta).mul_add(z, -1.0 / (1.0 - b)) } else { 0.0 };
+            to_leverage[path] = if leverage > 0.0 { (z - delta).mul_add(vol, skew * to_b) } else { 0.0 };
+            to_slope[path] = 0.5 * leverage * variance.start[path] * to_b;
+            to_start[path] = 1.0 - b;
+            (offsets[path], spot[path]) = (exponent, spot[path].mul_add(-b, spot[path]));
         }
         for path in 0..TILE {
-            spot[path] = reversion.apply(spot[path] * maths::exp(work[path]));
+            let growth = maths::exp(offsets[path]);
+            let diffused = spot[path] * growth;
+            spot[path] = reversion.apply(diffused);
+            to_leverage[path] *= reversion.decay * diffused;
+            to_slope[path] *= reversion.decay * diffused;
+            let along_table = to_leverage[path].mul_add(leverage_rise[path], to_slope[path] * slope_rise[path]);
+            to_start[path] = stretch[path].mul_add(along_table, reversion.decay * reversion.decay * growth * to_start[path]);
         }
     }
 }

@@ -4,6 +4,8 @@ use super::maths::{self, ROUNDER};
 
 pub const CELLS: usize = 128;
 pub const NODES: usize = CELLS + 1;
+/// How far from its centre the first or the last cell reaches.
+const END: f32 = 0.499;
 
 /// Values at the nodes of an [`Axis`].
 pub type Profile = [f64; NODES];
@@ -49,12 +51,15 @@ impl Axis {
 
     /// `profile`, which is on this axis, at the nodes of another; flat outside this one.
     pub fn resample(&self, profile: &Profile, onto: &Axis) -> Profile {
-        let positions = onto
-            .spots
-            .map(|spot| ((y(self.focus, spot) - self.first) / self.spacing).clamp(0.0, CELLS as f64));
-        positions.map(|position| {
+        self.places_of(onto).map(|(cell, share)| profile[cell] + share * (profile[cell + 1] - profile[cell]))
+    }
+
+    /// For each node of another axis, its cell on this one and how far into that it lies, from 0 to 1.
+    pub fn places_of(&self, other: &Axis) -> [(usize, f64); NODES] {
+        other.spots.map(|spot| {
+            let position = ((y(self.focus, spot) - self.first) / self.spacing).clamp(0.0, CELLS as f64);
             let cell = (position as u32 as usize).min(CELLS - 1);
-            profile[cell] + (position - cell as f64) * (profile[cell + 1] - profile[cell])
+            (cell, position - cell as f64)
         })
     }
 
@@ -65,12 +70,33 @@ impl Axis {
 }
 
 impl Locator {
+    #[inline(always)]
+    fn divisor(self, spot: f32) -> f32 {
+        self.focus.mul_add(spot, self.focus) + (spot - 1.0).abs()
+    }
+
+    #[inline(always)]
+    fn position(self, spot: f32) -> f32 {
+        ((spot - 1.0) / self.divisor(spot)).mul_add(self.scale, self.offset)
+    }
+
+    /// The cells that a unit of spot spans there; none beyond the axis.
+    #[inline(always)]
+    pub fn stretch(self, spot: f32) -> f32 {
+        let inverse = 1.0 / self.divisor(spot);
+        let from_middle =
+            ((spot - 1.0) * inverse).mul_add(self.scale, self.offset - 0.5 * (CELLS - 1) as f32);
+        if from_middle.abs() < 0.5 * CELLS as f32 {
+            2.0 * self.focus * self.scale * inverse * inverse
+        } else {
+            0.0
+        }
+    }
+
     /// The cell of a spot, and where it lies in the cell, from -½ to ½. Spots beyond the axis lie at its end.
     #[inline(always)]
     pub fn locate(self, spot: f32) -> (u32, f32) {
-        let position =
-            (spot - 1.0) / (self.focus * (spot + 1.0) + (spot - 1.0).abs()) * self.scale + self.offset;
-        let position = maths::clamp(position, -0.499, CELLS as f32 - 0.501);
+        let position = maths::clamp(self.position(spot), -END, CELLS as f32 - 1.0 + END);
         let rounded = position + ROUNDER;
         (rounded.to_bits() % CELLS as u32, position - (rounded - ROUNDER))
     }
@@ -91,11 +117,11 @@ pub struct Table {
 /// How a cell's derivatives in `ln s` follow from its value and those of two other cells.
 #[derive(Clone, Copy, Debug)]
 pub struct Stencil {
-    below: usize,
-    above: usize,
+    pub(super) below: usize,
+    pub(super) above: usize,
     /// The weights of the fall to the cell below, and of the rise to the one above.
-    slope: [f64; 2],
-    bend: [f64; 2],
+    pub(super) slope: [f64; 2],
+    pub(super) bend: [f64; 2],
 }
 
 /// Differences over `reach` either way in `ln s`, about as far as a path moves in a step: a kink
@@ -125,6 +151,11 @@ pub fn stencils(axis: &Axis, reach: f64) -> [Stencil; CELLS] {
 }
 
 impl Table {
+    /// What most paths read.
+    pub fn middle(&self) -> &[Cell] {
+        &self.cells[CELLS / 4..3 * CELLS / 4]
+    }
+
     /// The table of a step whose squared leverage, integrated over its length, is `squares`.
     pub fn new(axis: &Axis, stencils: &[Stencil; CELLS], squares: &Profile) -> Self {
         let nodes = squares.map(f64::sqrt);

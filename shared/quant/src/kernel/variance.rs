@@ -41,6 +41,11 @@ impl VarianceStep {
             rho_complement: (1.0 - rho * rho).max(0.0).sqrt() as f32,
         }
     }
+
+    /// [`VarianceMove::along_spot`] where nothing is truncated.
+    pub fn along_spot(&self) -> f32 {
+        self.rho * self.root_q
+    }
 }
 
 /// What the spot's step needs to know of the variance's. It is the same under every leverage, so
@@ -84,16 +89,16 @@ fn advance_paths<const MAY_TRUNCATE: bool>(
     let spent = 0.5 * step.rho * step.rho + 0.25 * step.rho_complement * step.rho_complement;
     for path in 0..TILE {
         let v = variance[path];
-        let mean = step.decay * v + step.inflow;
+        let mean = step.decay.mul_add(v, step.inflow);
         let truncated = MAY_TRUNCATE && mean < step.q;
         let root = if truncated { mean } else { mean - step.q }.sqrt();
         let (centre, width) = if truncated { (0.0, root) } else { (root, step.root_q) };
         let along_spot = step.rho * width;
         let own = step.rho_complement * width * shocks.variance[path];
-        let vol = centre + (along_spot * shocks.spot[path] + own);
+        let vol = centre + along_spot.mul_add(shocks.spot[path], own);
         variance[path] = vol * vol;
         moved.start[path] = v;
-        moved.mean[path] = step.mean_decay * v + (step.mean_inflow - spent * width * width);
+        moved.mean[path] = step.mean_decay.mul_add(v, step.mean_inflow - spent * width * width);
         moved.along_spot[path] = along_spot;
         moved.own[path] = 0.5 * own;
     }

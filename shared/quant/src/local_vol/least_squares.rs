@@ -16,9 +16,14 @@ const SLOPE_COST: f64 = 0.5;
 const OUTLIER: f64 = 2.0;
 const LARGEST_STEP: f64 = 0.7;
 const MOST_ITERATIONS: usize = 60;
+const LEAST_DAMPING: f64 = 1e-6;
 
 /// A target, as a time value of the normalised spot.
 struct Row {
+    /// Its position in the smile.
+    target: usize,
+    /// The derivative of `wanted` by the vol.
+    vega: f64,
     reader: Reader,
     intrinsic: f64,
     wanted: f64,
@@ -34,6 +39,8 @@ pub(super) struct Problem<'a> {
     roughness: DMatrix<f64>,
     /// Roughness is that of the distance from this.
     anchor: DVector<f64>,
+    smiles_highest_vol: f64,
+    /// That, or the anchor's highest.
     highest_vol: f64,
     /// Every tolerance is multiplied by this.
     pub noise: f64,
@@ -66,10 +73,12 @@ impl<'a> Problem<'a> {
         smile: &Smile,
         anchor: &Slice,
     ) -> Self {
-        let rows = smile.targets.iter().filter_map(|target| {
+        let rows = smile.targets.iter().enumerate().filter_map(|(position, target)| {
             let (k, damping) = (target.strike.level(a), target.strike.damping(a));
             let vega = black::vega(1.0, target.strike.moneyness, smile.years, target.vol);
             let row = Row {
+                target: position,
+                vega: vega / damping,
                 reader: grid.reader(k)?,
                 intrinsic: (1.0 - k).max(0.0),
                 wanted: target.strike.time_value(smile.years, target.vol) / damping,
@@ -86,6 +95,7 @@ impl<'a> Problem<'a> {
             roughness,
             anchor: logs(anchor),
             highest_vol: anchor.vols.iter().fold(smile.highest_local_vol(), |highest, &vol| highest.max(vol)),
+            smiles_highest_vol: smile.highest_local_vol(),
             noise: 1.0,
         }
     }
@@ -142,7 +152,8 @@ impl<'a> Problem<'a> {
                 let identity = DMatrix::identity(descent.len(), descent.len());
                 (&matrix + identity * damping).cholesky().map(|factors| factors.solve(&descent))
             };
-            let mut steps = (0..60).map(|attempt| damping.max(1e-6) * libm::exp2(f64::from(attempt)));
+            let mut steps =
+                (0..60).map(|attempt| damping.max(LEAST_DAMPING) * libm::exp2(f64::from(attempt)));
             let Some((used, step)) = steps.find_map(|damping| {
                 Some((damping, step_at(damping).filter(|step| step.amax() <= LARGEST_STEP)?))
             }) else {
@@ -164,6 +175,73 @@ impl<'a> Problem<'a> {
             }
         }
         best
+    }
+}
+
+/// How the solution of a problem that its anchor solves moves with its targets and its start.
+pub(super) struct Linearised<'a> {
+    problem: &'a Problem<'a>,
+    /// The calls at the end of the slice.
+    pub calls: Vec<f64>,
+    /// `∂c / ∂ ln L`, with a row for each level.
+    sensitivities: DMatrix<f64>,
+    /// From the targets' misses, as prices, to the changes of `ln L` that make up for them.
+    cure: DMatrix<f64>,
+}
+
+impl<'a> Linearised<'a> {
+    pub fn new(problem: &'a Problem<'a>, slice: &Slice) -> Self {
+        let (mut calls, nodes, rows) = (problem.start.to_vec(), slice.nodes.len(), &problem.rows);
+        let (sensitivities, columns) =
+            problem.grid.advance_with_sensitivities(&mut calls, slice, problem.from, slice.until);
+        // A node on a bound stays there.
+        let is_free =
+            |node: usize| LOWEST_VOL < slice.vols[node] && slice.vols[node] < problem.smiles_highest_vol;
+        let slope = |i: usize, node| {
+            if is_free(node) {
+                rows[i].reader.read(&sensitivities, columns, node) / rows[i].tolerance
+            } else {
+                0.0
+            }
+        };
+        let jacobian = DMatrix::from_fn(rows.len(), nodes, slope);
+        let mut matrix =
+            jacobian.tr_mul(&jacobian) + &problem.roughness + DMatrix::identity(nodes, nodes) * LEAST_DAMPING;
+        for node in (0..nodes).filter(|&node| !is_free(node)) {
+            matrix.fill_row(node, 0.0);
+            matrix.fill_column(node, 0.0);
+            matrix[(node, node)] = 1.0;
+        }
+        let pulls = DMatrix::from_fn(nodes, rows.len(), |node, i| jacobian[(i, node)] / rows[i].tolerance);
+        Self {
+            cure: matrix.lu().solve(&pulls).unwrap_or_else(|| DMatrix::zeros(nodes, rows.len())),
+            sensitivities: DMatrix::from_fn(calls.len(), nodes, |level, node| {
+                sensitivities[level * columns + node]
+            }),
+            problem,
+            calls,
+        }
+    }
+
+    /// The change of `ln L` where each target's vol moves by `shift`, and what it misses that by, as a
+    /// vega-weighted mean. It takes `calls` from their change at the start of the slice to that at its end.
+    pub fn follow(
+        &self,
+        slice: &Slice,
+        calls: &mut [f64],
+        shift: impl Fn(usize) -> f64,
+    ) -> (DVector<f64>, f64) {
+        let Problem { grid, from, ref rows, .. } = *self.problem;
+        let misses = |calls: &[f64]| {
+            DVector::from_iterator(
+                rows.len(),
+                rows.iter().map(|row| row.vega * shift(row.target) - row.reader.read(calls, 1, 0)),
+            )
+        };
+        grid.advance(calls, slice, from, slice.until);
+        let logs = &self.cure * misses(calls);
+        calls.iter_mut().zip(&(&self.sensitivities * &logs)).for_each(|(call, change)| *call += change);
+        (logs, misses(calls).abs().sum() / rows.iter().fold(f64::MIN_POSITIVE, |sum, row| sum + row.vega))
     }
 }
 

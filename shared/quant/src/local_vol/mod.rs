@@ -8,16 +8,18 @@ mod fit;
 mod least_squares;
 mod slice_fit;
 mod smile;
+mod tangent;
 #[cfg(test)]
 mod tests;
 mod tree;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::bump::{Bumped, CentralBump};
+pub use self::bump::{Bumped, CentralBump, Conditions};
 use self::dupire::{Grid, GridShape};
 pub use self::fit::{Fit, FitError};
 pub use self::smile::{Smile, Strike, Target};
+pub use self::tangent::Tangent;
 use self::tree::Tree;
 
 /// The share of the time to a density that is taken in implicit steps.
@@ -35,7 +37,7 @@ pub struct Slice {
 
 impl Slice {
     /// The node to the left of `k`, and the weight of the one to its right.
-    fn bracket(&self, k: f64) -> (usize, f64) {
+    pub(crate) fn bracket(&self, k: f64) -> (usize, f64) {
         let right = self.nodes.partition_point(|&node| node <= k);
         if right == 0 || right == self.nodes.len() {
             return (right.saturating_sub(1), 0.0);

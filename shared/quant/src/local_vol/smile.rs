@@ -92,6 +92,16 @@ impl Smile {
         self.central_vol() * self.years.sqrt()
     }
 
+    /// Each target's distance above the money in deviations, which levels off at ±2.
+    #[doc(hidden)]
+    pub fn places(&self) -> Vec<f64> {
+        let deviation = self.deviation();
+        self.targets
+            .iter()
+            .map(|target| 2.0 * libm::tanh(0.5 * libm::log(target.strike.moneyness) / deviation))
+            .collect()
+    }
+
     /// The targets that get a node: all of a few, and of many, a selection that is densest near the money.
     pub(super) fn node_targets(&self) -> Vec<Target> {
         let exact = self.targets.iter().all(|target| target.tolerance <= Target::EXACT);

@@ -52,6 +52,11 @@ impl Tree {
         }
     }
 
+    pub fn later(mut self, elapsed: f64) -> Self {
+        self.0.iter_mut().flat_map(|joint| &mut joint.maturities).for_each(|maturity| *maturity -= elapsed);
+        self
+    }
+
     pub fn is_line(&self) -> bool {
         self.0.is_empty()
     }

@@ -5,17 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::program::{Figure, Lowering, Program};
-use super::smoothing::{LEAST_BIAS, Smoothing};
+use super::smoothing::{LARGEST_GAMMA_STEP, LEAST_BIAS, Smoothing};
 use super::{Models, Schedule, SimulationError};
 use crate::graph::{Direction, Input, Value};
 use crate::local_vol::LocalVol;
 use crate::markets::Markets;
 use crate::products::Payoff;
 
-/// A future's price moves by this share of the calmest series' daily deviation: far inside the narrowest
-/// trigger's ramp, and far outside single precision.
-const DELTA_BUMP: f64 = 0.03;
-const LARGEST_DELTA_BUMP: f64 = 0.002;
 /// It keeps a book within what a worker can be sent.
 const MOST_INSTRUCTIONS: usize = 6_000_000;
 
@@ -29,7 +25,6 @@ pub struct Book {
     /// By series and close, the interest on a total-return index; empty for any other series.
     pub(super) growth: Vec<Vec<f32>>,
     pub(super) trades: Vec<Booked>,
-    pub(super) delta_bump: f64,
 }
 
 /// A close that some trade reads. Series are counted as in the schedule.
@@ -56,8 +51,13 @@ pub(super) struct Booked {
     pub cash: Vec<(Figure, f64)>,
     pub endings: Vec<Figure>,
     pub knock_in: Option<Figure>,
-    /// With ramps. Its result is the trade's value.
-    pub smoothed: Program,
+    /// Its result is the trade's value: with ramps in a smoothed book, and otherwise as written. It is empty
+    /// where nothing but the base model's price is wanted.
+    pub value: Program,
+    /// The relative move of its underlyings over which its gamma is taken.
+    pub gamma_step: f32,
+    /// Those of the book's that it reads.
+    pub readings: Vec<u32>,
     bias: f64,
     /// For each series that it reads, the last close.
     pub reach: Vec<(usize, usize)>,
@@ -74,7 +74,13 @@ impl Book {
     ) -> Result<Self, SimulationError> {
         let vols =
             schedule.series.iter().map(|(_, holdings)| models.vol_of(schedule, &holdings.value_shares));
-        Self::under(schedule, &vols.collect::<Result<Vec<_>, _>>()?, markets, payoffs, is_smoothed)
+        Self::under(
+            schedule,
+            &vols.collect::<Result<Vec<_>, _>>()?,
+            markets,
+            payoffs,
+            (is_smoothed, !models.moves.is_empty()),
+        )
     }
 
     /// `vols` are roughly those of the schedule's series.
@@ -83,7 +89,7 @@ impl Book {
         vols: &[LocalVol],
         markets: &Markets,
         payoffs: &[Payoff],
-        is_smoothed: bool,
+        (is_smoothed, has_moves): (bool, bool),
     ) -> Result<Self, SimulationError> {
         let mut readings = BTreeSet::new();
         for payoff in payoffs {
@@ -95,18 +101,19 @@ impl Book {
         let watches: BTreeMap<Watch, usize> =
             readings.iter().filter_map(|it| Some((it.watch?, it.close))).collect();
         let growth = |(series, _): &(_, _)| {
-            let closes = schedule
-                .closes()
-                .iter()
-                .filter(|_| markets.index_of(series).is_some_and(|index| index.total_return));
-            closes.map(|&close| markets.discount.factor(markets.years_to(close)).recip() as f32).collect()
+            let is_total_return = markets.index_of(series).is_some_and(|index| index.total_return);
+            let closes = schedule.closes().iter().enumerate().filter(|_| is_total_return);
+            let growth = |(close, &date): (usize, &_)| {
+                libm::exp(markets.discount.zero_rate(markets.years_to(date)) * schedule.years(close)) as f32
+            };
+            closes.map(growth).collect()
         };
         let growth: Vec<Vec<f32>> = schedule.series.iter().map(growth).collect();
         let smoothing = is_smoothed.then(|| Smoothing::new(schedule, (vols, &growth), &readings));
         let (mut trades, mut instructions) = (Vec::new(), 0);
         for payoff in payoffs {
-            let trade = Booked::new(schedule, payoff, &readings, smoothing.as_ref());
-            instructions += trade.exact.instructions.len() + trade.smoothed.instructions.len();
+            let trade = Booked::new(schedule, payoff, &readings, (smoothing.as_ref(), has_moves));
+            instructions += trade.exact.instructions.len() + trade.value.instructions.len();
             if instructions > MOST_INSTRUCTIONS {
                 return Err(SimulationError::Invalid(
                     "the book's payoffs take more than the limit of 6 million operations on a path; split it",
@@ -114,14 +121,37 @@ impl Book {
             }
             trades.push(trade);
         }
-        let bumps = vols.iter().map(|vol| DELTA_BUMP * vol.variance(0.0, schedule.years(1), 1.0).sqrt());
-        Ok(Self {
-            watches: watches.into_iter().collect(),
-            delta_bump: bumps.fold(LARGEST_DELTA_BUMP, f64::min),
-            readings,
-            growth,
-            trades,
-        })
+        Ok(Self { watches: watches.into_iter().collect(), readings, growth, trades })
+    }
+
+    /// The smallest relative move over which a trade takes its gamma, in a smoothed book.
+    pub fn gamma_step(&self) -> f64 {
+        self.trades.iter().map(|trade| f64::from(trade.gamma_step)).fold(LARGEST_GAMMA_STEP, f64::min)
+    }
+
+    /// Whether some trade reads a level on that close.
+    pub(super) fn reads(&self, close: usize) -> bool {
+        self.watches_on(close).next().is_some() || self.readings_on(close).next().is_some()
+    }
+
+    /// The readings of one close, each with its number.
+    pub(super) fn readings_on(&self, close: usize) -> impl Iterator<Item = (usize, &Reading)> {
+        let first = self.readings.partition_point(|reading| reading.close < close);
+        self.readings.iter().enumerate().skip(first).take_while(move |(_, reading)| reading.close == close)
+    }
+
+    /// The watches that see a close, each with its position.
+    pub(super) fn watches_on(&self, close: usize) -> impl Iterator<Item = (usize, &Watch)> {
+        let open = self
+            .watches
+            .iter()
+            .enumerate()
+            .filter(move |(_, (watch, last))| (watch.from..=*last).contains(&close));
+        open.map(|(at, (watch, _))| (at, watch))
+    }
+
+    pub(super) fn watch_of(&self, reading: &Reading) -> Option<usize> {
+        reading.watch.map(|watch| self.watches.partition_point(|other| other.0 < watch))
     }
 
     /// For each trade, the bias that the ramps can leave in its delta, as a share of it. A vega's is about twice that.
@@ -152,7 +182,7 @@ impl Booked {
         schedule: &Schedule,
         payoff: &Payoff,
         readings: &[Reading],
-        smoothing: Option<&Smoothing>,
+        (smoothing, has_moves): (Option<&Smoothing>, bool),
     ) -> Self {
         let number = |input: Input| {
             reading(schedule, payoff, input)
@@ -162,8 +192,14 @@ impl Booked {
         let cash = payoff.flows.iter().map(|flow| (exact.mean(flow.amount), flow.discount)).collect();
         let endings = payoff.endings.iter().map(|&(_, ends)| exact.mean(ends)).collect();
         let knock_in = payoff.knocked_in.map(|it| exact.mean(it));
-        let (smoothed, bias) =
-            smoothing.map_or((Program::default(), LEAST_BIAS), |it| it.program(payoff, &number));
+        let (value, bias) = match smoothing {
+            Some(smoothing) => smoothing.program(payoff, &number),
+            None if has_moves => {
+                (Lowering::new(&payoff.graph).finish(payoff.value, &number, None), LEAST_BIAS)
+            }
+            None => (Program::default(), LEAST_BIAS),
+        };
+        let own = Vec::from_iter(payoff.inputs().map(number).collect::<BTreeSet<u32>>());
         let mut reach = BTreeMap::new();
         for Reading { series, close, .. } in payoff.inputs().map(|input| readings[number(input) as usize]) {
             reach.entry(series).and_modify(|last: &mut usize| *last = close.max(*last)).or_insert(close);
@@ -173,7 +209,9 @@ impl Booked {
             cash,
             endings,
             knock_in,
-            smoothed,
+            gamma_step: smoothing.map_or(0.0, |it| it.gamma_step(payoff, &own, &value)),
+            readings: own,
+            value,
             bias,
             reach: reach.into_iter().collect(),
         }

@@ -10,7 +10,7 @@ use crate::kernel::normals::{Correlation, Link};
 use crate::kernel::simd::Simd;
 use crate::kernel::spot::HalfReversion;
 use crate::kernel::variance::VarianceStep;
-use crate::local_vol::LocalVol;
+use crate::local_vol::{LocalVol, Tangent};
 use crate::parameters::{CurveDynamics, Dynamics};
 
 /// The constants of one step or stride.
@@ -34,6 +34,7 @@ pub(super) struct Curve<'a> {
     pub links: Vec<Link>,
     /// Whether the variances' own shocks pass along the links.
     pub variances_linked: bool,
+    pub tangents: usize,
 }
 
 impl<'a> Curve<'a> {
@@ -41,7 +42,7 @@ impl<'a> Curve<'a> {
     pub fn calibrate(
         schedule: &'a CurveSchedule,
         model: &CurveModel,
-        bumps: &[&LocalVol],
+        (bumps, tangents): (&[&LocalVol], &[Tangent]),
         (key, block): (u64, Block),
         simd: Simd,
     ) -> Result<Self, SimulationError> {
@@ -50,7 +51,12 @@ impl<'a> Curve<'a> {
         if !local_vols.iter().all(|each| each.a() == dynamics.a) {
             return Err(SimulationError::Invalid("it needs local vols that were fitted under the same `a`"));
         }
-        if !bumps.iter().all(|each| each.has_shape_of(&model.local_vol)) {
+        if !bumps
+            .iter()
+            .copied()
+            .chain(tangents.iter().map(|it| &it.change))
+            .all(|each| each.has_shape_of(&model.local_vol))
+        {
             return Err(SimulationError::Invalid("it needs local vols that branch alike"));
         }
         model.dynamics.check().map_err(SimulationError::Invalid)?;
@@ -67,11 +73,18 @@ impl<'a> Curve<'a> {
             Link { spot: decaying(dynamics.beta), variance: zeta.map_or(Correlation::NONE, decaying) }
         };
         Ok(Self {
-            branches: Branches::calibrate(simd, schedule, variance, &local_vols, (key, particles)),
+            branches: Branches::calibrate(
+                simd,
+                schedule,
+                variance,
+                (&local_vols, tangents),
+                (key, particles),
+            ),
             moves: (0..schedule.steps()).map(|step| move_over(step..step + 1)).collect(),
             stride_moves: schedule.strides.iter().cloned().map(move_over).collect(),
             links: schedule.factors.array_windows().map(link).collect(),
             variances_linked: zeta.is_some(),
+            tangents: tangents.len(),
             schedule,
             dynamics,
             key,
@@ -98,13 +111,19 @@ impl<'a> Curve<'a> {
         branch.leverages[0].steps[step].cells.iter().enumerate().map(point).collect()
     }
 
-    /// The steps of single particles and futures that calibrating and so many paths take together.
+    /// The steps of single particles and futures that calibrating and so many paths take together. A group
+    /// of tangents counts as one model.
     pub fn path_steps(&self, paths: usize) -> u64 {
         let first_step = |parts_at: usize| self.schedule.steps_before(parts_at);
         let leverages = self.branches.all().flat_map(|branch| &branch.leverages);
         let particle_steps: usize = leverages.map(|it| it.steps.len() - first_step(it.parts_at)).sum();
-        let future_steps: u64 =
-            self.branches.partings.iter().map(|&it| self.schedule.future_steps(first_step(it))).sum();
+        let future_steps: u64 = self
+            .branches
+            .partings
+            .iter()
+            .chain(&self.branches.beginnings)
+            .map(|&it| self.schedule.future_steps(first_step(it)))
+            .sum();
         (self.particles * particle_steps) as u64 + paths as u64 * future_steps
     }
 }

@@ -105,6 +105,13 @@ impl CurveSchedule {
         Self { times, steps_before, strides, ..self.clone() }
     }
 
+    pub fn later(&self, elapsed: f64) -> Self {
+        let mut later = self.clone();
+        later.times.iter_mut().for_each(|time| *time = crate::calendar::years_left(*time, elapsed));
+        later.factors.iter_mut().for_each(|factor| factor.maturity -= elapsed);
+        later
+    }
+
     /// The closes after today's.
     pub fn days(&self) -> usize {
         self.steps_before.len() - 1

@@ -12,26 +12,26 @@ use crate::kernel::{TILE, Tile};
 
 /// A held future is worth `per_spot s + fixed`.
 #[derive(Clone, Copy)]
-struct Position {
-    factor: usize,
-    per_spot: f64,
-    fixed: f64,
+pub(super) struct Position {
+    pub factor: usize,
+    pub per_spot: f64,
+    pub fixed: f64,
 }
 
 /// What the index holds into one close, and out of it.
-struct Basket {
-    before: Vec<Vintage<Position>>,
-    after: Vec<Vintage<Position>>,
-    rolls: bool,
+pub(super) struct Basket {
+    pub before: Vec<Vintage<Position>>,
+    pub after: Vec<Vintage<Position>>,
+    pub rolls: bool,
 }
 
 /// The holdings as each close values them.
 pub(super) struct Baskets {
-    by_close: Vec<Basket>,
-    reweightings: BTreeMap<usize, Vintage<Position>>,
+    pub by_close: Vec<Basket>,
+    pub reweightings: BTreeMap<usize, Vintage<Position>>,
     price_today: Option<f64>,
     /// For each curve, whether it is ever held.
-    reads: Vec<bool>,
+    pub reads: Vec<bool>,
 }
 
 impl Baskets {
@@ -88,11 +88,11 @@ impl Baskets {
 
 /// What reweightings have set on each path of one scenario.
 #[derive(Clone)]
-struct Reweighted {
+pub(super) struct Reweighted {
     /// What multiplies a sleeve that has a share of value: by the year's parity, then by curve.
-    multipliers: [Vec<Tile>; 2],
+    pub multipliers: [Vec<Tile>; 2],
     /// What multiplies the new vintage for as long as the old one is held beside it.
-    new_to_old: Tile,
+    pub new_to_old: Tile,
 }
 
 /// The base scenario's value of a vintage, from which a scenario that changes one curve starts.
@@ -114,7 +114,7 @@ pub(super) struct Index<'a> {
     /// How many baskets one unit of today's index owns.
     units: Vec<Tile>,
     /// For each scenario; empty where nothing is reweighted after today.
-    reweighted: Vec<Reweighted>,
+    pub reweighted: Vec<Reweighted>,
     /// This and the next are for the old vintage and the new.
     base: [BaseValue; 2],
     values: [Tile; 2],
@@ -149,12 +149,13 @@ impl<'a> Index<'a> {
         self.reweighted.iter_mut().for_each(|it| it.new_to_old = Tile::splat(1.0));
     }
 
-    /// Moves on to `close`, which `futures` have reached, unless it is not needed that far.
-    pub fn advance(&mut self, futures: &Futures, close: usize) {
+    /// Moves on to `close`, which `futures` have reached, unless it is not needed that far. Between rolls,
+    /// the levels follow only where the close `is_read`.
+    pub fn advance(&mut self, futures: &Futures, close: usize, is_read: bool) {
         let (simd, baskets) = (self.simulation.simd, self.baskets);
         let Some(basket) = baskets.by_close.get(close) else { return };
         for i in 0..self.scenarios.len() {
-            if self.partings[i] < close {
+            if self.partings[i] < close && (is_read || basket.rolls) {
                 self.value(futures, i, close, &basket.before);
                 multiply(simd, &self.units[i], &self.values[0], &mut self.levels[i]);
             } else if self.partings[i] == close {
@@ -265,9 +266,10 @@ fn add_up(
     value: &mut Tile,
 ) {
     let variant = simulation.variants[scenario.model][sleeve.curve];
-    let scaled = scenario.scaled.filter(|_| scenario.curve == Some(sleeve.curve));
+
     for (i, position) in sleeve.positions.iter().enumerate() {
-        let scale = scaled.filter(|&(factor, _)| factor == position.factor).map_or(1.0, |(_, scale)| scale);
+        let scale =
+            scenario.moved.map_or(1.0, |moved| simulation.moves[moved][sleeve.curve][position.factor]);
         let terms = ((scale * position.per_spot) as f32, (scale * position.fixed) as f32);
         add_position(
             simulation.simd,
@@ -280,7 +282,7 @@ fn add_up(
 }
 
 vectorised! {
-    fn add_position(terms: (f32, f32), spot: &Tile, first: bool, value: &mut Tile) {
+    pub(super) fn add_position(terms: (f32, f32), spot: &Tile, first: bool, value: &mut Tile) {
         for path in 0..TILE {
             let position = terms.0 * spot[path] + terms.1;
             value[path] = if first { position } else { value[path] + position };
@@ -305,7 +307,7 @@ vectorised! {
 }
 
 vectorised! {
-    fn multiply(left: &Tile, right: &Tile, product: &mut Tile) {
+    pub(super) fn multiply(left: &Tile, right: &Tile, product: &mut Tile) {
         for path in 0..TILE {
             product[path] = left[path] * right[path];
         }
@@ -313,7 +315,7 @@ vectorised! {
 }
 
 vectorised! {
-    fn divide(numerator: &Tile, denominator: &Tile, quotient: &mut Tile) {
+    pub(super) fn divide(numerator: &Tile, denominator: &Tile, quotient: &mut Tile) {
         for path in 0..TILE {
             quotient[path] = numerator[path] / denominator[path];
         }

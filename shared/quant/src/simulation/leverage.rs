@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::curve_schedule::CurveSchedule;
+use super::leverage_tangents::{Directions, LeverageTangents, TangentCloud};
 use super::regression::{Bins, Ratio};
 use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::Simd;
@@ -24,11 +25,13 @@ const REACH: f64 = 5.0;
 const CORE: f64 = 3.0;
 /// `E[v | s]` is taken as at least this share of `E[v]`. It gets there only outside the cloud, or
 /// where `|ρ|` is near 1 and the variance has died.
-const SMALLEST_RATIO: f64 = 0.03;
+pub(super) const SMALLEST_RATIO: f64 = 0.03;
 /// √1.5, the Gauss-Hermite node for where a path is halfway through a step, in the step's deviations.
 const REACH_OF_STEP: f64 = 1.224_744_871;
 /// The drift of `E[v | s]` is measured over at most this many steps.
 const DRIFT_STEPS: usize = 8;
+/// It is carried on for at most this many times the time that it is measured over.
+const MOST_EXTRAPOLATION: f64 = 4.0;
 
 /// One model's leverage on one branch, frozen.
 #[derive(Clone, Default)]
@@ -40,20 +43,45 @@ pub(super) struct Leverage {
     pub capped_share: f64,
 }
 
+/// A step, or a stride, by its number.
+#[derive(Clone, Copy)]
+pub(super) enum Span {
+    Step(usize),
+    Stride(usize),
+}
+
+impl Span {
+    pub fn among<'a, T>(self, steps: &'a [T], strides: &'a [T]) -> Option<&'a T> {
+        match self {
+            Self::Step(step) => steps.get(step),
+            Self::Stride(stride) => strides.get(stride),
+        }
+    }
+}
+
+/// A table with what it was made of.
+pub(super) struct Tabled {
+    pub table: Arc<Table>,
+    pub squares: Profile,
+    pub stencils: [Stencil; CELLS],
+    /// `E[v]`, averaged over its time.
+    pub mean_variance: f64,
+}
+
 /// What all models share about one step.
 pub(super) struct Frame {
-    from: f64,
-    to: f64,
+    pub from: f64,
+    pub to: f64,
     pub axis: Axis,
-    stencils: [Stencil; CELLS],
+    pub stencils: [Stencil; CELLS],
     /// The deviation of `ln s` over the step, at the money.
     deviation: f64,
     /// The same since today.
-    spread: f64,
+    pub spread: f64,
     /// How far in `ln s` the derivatives of the leverage look either way.
     reach: f64,
     /// `E[v]`, averaged over the step.
-    mean_variance: f64,
+    pub mean_variance: f64,
 }
 
 /// One model's particles, and what it remembers of its recent steps.
@@ -100,14 +128,15 @@ pub(super) fn frames(times: &[f64], variance: &Variance, base: &LocalVol) -> Vec
     times.windows(2).map(frame).collect()
 }
 
-/// The leverage of each local vol over `frames`; the first is the base, and none has branches.
+/// The leverage of each local vol over `frames`; the first is the base, and none has branches. Also
+/// the base's derivatives in each group of `directions`.
 pub(super) fn calibrate(
     simd: Simd,
     (schedule, frames): (&CurveSchedule, &[Frame]),
     variance: &Variance,
-    local_vols: &[LocalVol],
+    (local_vols, directions): (&[LocalVol], Vec<Directions>),
     (key, particles): (u64, usize),
-) -> Vec<Leverage> {
+) -> (Vec<Leverage>, LeverageTangents) {
     let (base, tiles) = (&local_vols[0], particles.div_ceil(TILE));
     let parts_at = |local_vol: &LocalVol| {
         let same_steps = schedule.times.partition_point(|&time| time <= local_vol.same_until(base)) - 1;
@@ -119,6 +148,7 @@ pub(super) fn calibrate(
     let mut variances = vec![Tile::splat(variance.v0 as f32); tiles];
     let mut normals = Normals::new(normals::key(&[key]));
     let (mut shocks, mut moved, mut scratch) = (Shocks::ZERO, VarianceMove::ZERO, Scratch::ZERO);
+    let mut tangents = TangentCloud::new(simd, (base, variance), directions, tiles);
     let mut strides = schedule.strides.iter().peekable();
 
     for (step, frame) in frames.iter().enumerate() {
@@ -128,13 +158,19 @@ pub(super) fn calibrate(
         }
         let in_stride = strides.peek().is_some();
         let ending_stride = strides.next_if(|stride| stride.end == step + 1);
-        for (cloud, local_vol) in clouds.iter_mut().zip(local_vols) {
+        for (model, (cloud, local_vol)) in clouds.iter_mut().zip(local_vols).enumerate() {
             let Some(cloud) = cloud else { continue };
             let squares = cloud.squares(&frames[..=step], local_vol);
-            cloud.leverage.steps.push(Arc::new(Table::new(&frame.axis, &frame.stencils, &squares)));
+            let table = Arc::new(Table::new(&frame.axis, &frame.stencils, &squares));
+            cloud.leverage.steps.push(table.clone());
             cloud.squares.extend(in_stride.then_some(squares));
-            if let Some(stride) = ending_stride {
-                cloud.close_stride(&frames[stride.clone()]);
+            let stride = ending_stride
+                .map(|stride| (&frames[stride.clone()], cloud.close_stride(&frames[stride.clone()])));
+            if model == 0 && tangents.is_wanted() {
+                let tabled =
+                    Tabled { table, squares, stencils: frame.stencils, mean_variance: frame.mean_variance };
+                tangents.add_step(frame, &tabled, &cloud.estimate, in_stride);
+                stride.inspect(|(frames, tabled)| tangents.close_stride(frames, tabled, &cloud.estimate));
             }
         }
         let Some(next) = frames.get(step + 1) else { break };
@@ -146,20 +182,20 @@ pub(super) fn calibrate(
         for (tile, variances) in variances.iter_mut().enumerate() {
             normals.draw(simd, Draw::SameSpot, &mut shocks);
             variance::advance(simd, &variance_step, &shocks, variances, &mut moved);
-            for Cloud { spots, bins, leverage, .. } in clouds.iter_mut().flatten() {
-                spot::advance(
-                    simd,
-                    (reversion, &leverage.steps[step]),
-                    (&shocks, &moved),
-                    &mut spots[tile],
-                    &mut scratch,
-                );
-                bins.add(simd, locator, &spots[tile], variances);
+            for (model, Cloud { spots, bins, leverage, .. }) in clouds.iter_mut().flatten().enumerate() {
+                let (table, noise, spots) = (&*leverage.steps[step], (&shocks, &moved), &mut spots[tile]);
+                if let Some(rises) = tangents.rises().filter(|_| model == 0) {
+                    spot::advance_responding(simd, (reversion, table, rises), noise, spots, &mut scratch);
+                    tangents.advance(tile, &scratch.response, (locator, spots, variances));
+                } else {
+                    spot::advance(simd, (reversion, table), noise, spots, &mut scratch);
+                }
+                bins.add(simd, locator, spots, variances);
             }
         }
-        clouds.iter_mut().flatten().for_each(|cloud| cloud.regress(next));
+        clouds.iter_mut().flatten().for_each(|cloud| cloud.regress(simd, next));
     }
-    clouds.into_iter().flatten().map(|cloud| cloud.leverage).collect()
+    (clouds.into_iter().flatten().map(|cloud| cloud.leverage).collect(), tangents.finish())
 }
 
 /// All particles start at one point, so the first step takes the short-time limit of `E[v | s] / E[v]`.
@@ -184,11 +220,12 @@ impl Cloud {
         }
     }
 
-    fn regress(&mut self, frame: &Frame) {
+    fn regress(&mut self, simd: Simd, frame: &Frame) {
         if self.ratios.len() > DRIFT_STEPS {
             self.ratios.pop_front();
         }
-        let capped_share = self.bins.regress(&frame.axis, frame.spread, SMALLEST_RATIO, &mut self.estimate);
+        let capped_share =
+            self.bins.regress(simd, &frame.axis, frame.spread, SMALLEST_RATIO, &mut self.estimate);
         self.ratios.push_back(self.estimate.values);
         self.leverage.capped_share = self.leverage.capped_share.max(capped_share);
     }
@@ -201,7 +238,8 @@ impl Cloud {
         let lag = (step / 3).min(DRIFT_STEPS);
         if lag > 0 {
             let earlier = &frames[step - lag];
-            let weight = 0.5 * (frame.to - frame.from) / (frame.from - earlier.from);
+            let weight =
+                (0.5 * (frame.to - frame.from) / (frame.from - earlier.from)).min(MOST_EXTRAPOLATION);
             let before = earlier.axis.resample(&self.ratios[newest - lag], &frame.axis);
             for (ratio, before) in ratio.iter_mut().zip(before) {
                 *ratio += weight * (*ratio - before).max(-*ratio);
@@ -217,7 +255,7 @@ impl Cloud {
     }
 
     /// Adds up the stride's steps into the one table that a waiting future reads.
-    fn close_stride(&mut self, frames: &[Frame]) {
+    fn close_stride(&mut self, frames: &[Frame]) -> Tabled {
         let last = &frames[frames.len() - 1];
         let sum = |term: fn(&Frame) -> f64| frames.iter().map(term).sum::<f64>();
         let mean_variance =
@@ -229,6 +267,8 @@ impl Cloud {
             }
         }
         let stencils = table::stencils(&last.axis, sum(|frame| frame.reach * frame.reach).sqrt());
-        self.leverage.strides.push(Arc::new(Table::new(&last.axis, &stencils, &total)));
+        let table = Arc::new(Table::new(&last.axis, &stencils, &total));
+        self.leverage.strides.push(table.clone());
+        Tabled { table, squares: total, stencils, mean_variance }
     }
 }

@@ -12,14 +12,18 @@ mod curve_schedule;
 mod holdings;
 mod index;
 mod leverage;
+mod leverage_tangents;
 mod models;
 mod paths;
 mod prices;
 mod program;
+mod record;
 mod regression;
 mod schedule;
+mod smoother;
 mod smoothing;
 mod spreads;
+mod tangents;
 #[cfg(test)]
 mod tests;
 mod valuation;
@@ -41,7 +45,7 @@ use self::index::Baskets;
 pub use self::models::{CurveModel, Models, Particles};
 pub use self::schedule::{Schedule, Simulated};
 pub(crate) use self::smoothing::LEAST_BIAS;
-pub use self::valuation::{BlockMeans, TradeMeans};
+pub use self::valuation::{Asked, BlockMeans, TradeMeans};
 pub use self::vanillas::{FuturesVanilla, Vanilla};
 use self::walk::Scenario;
 use crate::correlation;
@@ -94,6 +98,8 @@ pub struct Simulation<'a> {
     loadings: Vec<Vec<f32>>,
     /// For the base model and then each bump, which of its local vols each curve takes.
     variants: Vec<Vec<usize>>,
+    /// [`Models::moves`], each by curve and factor.
+    moves: Vec<Vec<Vec<f64>>>,
     /// See [`Models::index_vol`].
     index_vol: LocalVol,
     /// For each of the schedule's series.
@@ -129,12 +135,20 @@ impl<'a> Simulation<'a> {
             }
             // The first commodity has the block's own key, as the macro model's index does.
             let key = if i == 0 { key } else { normals::key(&[key, u64::MAX, i as u64]) };
-            curves.push(Curve::calibrate(curve, model, &bumps, (key, block), simd)?);
+            let tangents = models.tangents.get(&curve.root).map_or(&[][..], Vec::as_slice);
+            curves.push(Curve::calibrate(curve, model, (&bumps, tangents), (key, block), simd)?);
             let deviation = model.local_vol.variance(0.0, curve.years(curve.days()), 1.0).sqrt();
             lead.push(deviation * schedule.weight_of(i));
         }
         let loadings = correlation::loadings(&models.matrix(schedule)?, &lead).unwrap_or_default();
+        let by_curve = |multipliers: &Vec<f64>| {
+            let mut rest = &multipliers[..];
+            let curves: Option<_> =
+                schedule.curves.iter().map(|it| Some(rest.split_off(..it.factors.len())?.to_vec())).collect();
+            curves.ok_or(SimulationError::Invalid("a move needs a multiplier for each future"))
+        };
         Ok(Self {
+            moves: models.moves.iter().map(by_curve).collect::<Result<_, _>>()?,
             finest_steps: schedule.finest_steps(),
             loadings: loadings
                 .iter()
@@ -175,9 +189,21 @@ impl<'a> Simulation<'a> {
             let changed: Vec<usize> = (0..variants.len()).filter(|&curve| variants[curve] > 0).collect();
             let partings = changed.iter().map(|&curve| self.curves[curve].branches.partings[variants[curve]]);
             let curve = changed.first().copied().filter(|_| changed.len() == 1);
-            Scenario { model, curve, scaled: None, parts_at: partings.min().unwrap_or(0) }
+            Scenario { model, curve, moved: None, parts_at: partings.min().unwrap_or(0) }
         };
         self.variants.iter().enumerate().map(scenario).collect()
+    }
+
+    fn move_scenarios(&self) -> impl Iterator<Item = Scenario> {
+        self.moves.iter().enumerate().map(|(number, curves)| {
+            let mut changed = (0..curves.len()).filter(|&curve| curves[curve].iter().any(|&it| it != 1.0));
+            Scenario {
+                model: 0,
+                curve: changed.next().filter(|_| changed.next().is_none()),
+                moved: Some(number),
+                parts_at: 0,
+            }
+        })
     }
 
     fn bridge(&self, observed_closes: &[usize]) -> Bridge {

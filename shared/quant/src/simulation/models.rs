@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Block, Schedule, SimulationError};
 use crate::correlation::Correlations;
 use crate::index::ByRoot;
-use crate::local_vol::LocalVol;
+use crate::local_vol::{LocalVol, Tangent};
 use crate::parameters::CurveDynamics;
 
 const MOST_PARTICLES: u32 = 1 << 18;
@@ -18,6 +18,10 @@ pub struct Models {
     pub correlations: Correlations,
     /// Each has the local vols that it changes.
     pub bumps: Vec<ByRoot<LocalVol>>,
+    /// The directions in which the base model is differentiated. They cost least in the order in which they begin.
+    pub tangents: ByRoot<Vec<Tangent>>,
+    /// Other curves for the base model. Each multiplies the prices of [`Schedule::simulated`].
+    pub moves: Vec<Vec<f64>>,
 }
 
 #[doc(hidden)]
@@ -55,8 +59,9 @@ impl Models {
         });
         Self {
             curves: base.into_iter().collect(),
-            correlations: Correlations::default(),
+
             bumps: rooted.map(|bump| [bump].into()).collect(),
+            ..Self::default()
         }
     }
 

@@ -3,11 +3,11 @@
 use super::Simulation;
 use super::bridge::{Bridge, Knots};
 use super::curve::{Curve, Move};
-use super::leverage::Leverage;
+use super::leverage::Span;
 use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::{Simd, vectorised};
 use crate::kernel::spot::{self, Scratch};
-use crate::kernel::table::Table;
+use crate::kernel::tangent::{self, Row};
 use crate::kernel::variance::{self, VarianceMove};
 use crate::kernel::{PAIRS, TILE, Tile};
 
@@ -41,6 +41,8 @@ pub(super) struct CurvePaths<'a> {
     /// By variant of the local vol, then by factor.
     pub spots: Vec<Vec<Tile>>,
     pub variances: Vec<Tile>,
+    /// For some of the curve's groups of tangents, its number and the base model's changes by factor.
+    pub tangents: Vec<(usize, Vec<Tile<Row>>)>,
     /// For the futures after the front one.
     normals: Normals,
     shocks: Shocks,
@@ -62,6 +64,7 @@ impl<'a> Futures<'a> {
                 curve,
                 spots: vec![factors.clone(); variants],
                 variances: factors,
+                tangents: Vec::new(),
                 normals,
                 shocks,
                 carried,
@@ -92,6 +95,7 @@ impl<'a> Futures<'a> {
             self.bridge.draw(self.work.simd, sobol_seed, (tile, i), &mut motion.knots);
             paths.normals = Normals::new(normals::key(&[key, tile as u64, 1]));
             paths.spots[0].fill(Tile::splat(1.0));
+            paths.tangents.iter_mut().flat_map(|(_, factors)| factors).for_each(|rows| rows.fill(Row::ZERO));
             paths.variances.fill(Tile::splat(dynamics.variance.v0 as f32));
             (paths.carried, paths.stride) = (Shocks::ZERO, 0);
             paths.part(0);
@@ -144,11 +148,12 @@ impl CurvePaths<'_> {
         let Curve { schedule, variances_linked, ref moves, ref stride_moves, .. } = *self.curve;
         let awake = schedule.awake_on(day);
         self.prefetch_after(step, awake.start, work.simd);
+        self.prefetch(awake.start, day, Span::Step(step), work.simd);
         for factor in awake.clone() {
             if factor > awake.start {
                 self.draw_correlated(factor, work.simd);
             }
-            self.advance_factor(factor, day, &moves[step], |leverage| &leverage.steps[step], work);
+            self.advance_factor(factor, day, &moves[step], Span::Step(step), work);
         }
         let Some(stride) = schedule.strides.get(self.stride) else { return };
         let (number, stride_move) = (self.stride, &stride_moves[self.stride]);
@@ -159,11 +164,31 @@ impl CurvePaths<'_> {
         }
         if stride.end == step + 1 {
             self.shocks = std::mem::replace(&mut self.carried, Shocks::ZERO);
+            self.prefetch(awake.end, day, Span::Stride(number), work.simd);
             for factor in awake.end..schedule.factors.len() {
                 self.draw_correlated(factor, work.simd);
-                self.advance_factor(factor, day, stride_move, |leverage| &leverage.strides[number], work);
+                self.advance_factor(factor, day, stride_move, Span::Stride(number), work);
             }
             self.stride += 1;
+        }
+    }
+
+    /// Asks for the tables that the futures from `first` on are about to read, which together can outgrow the
+    /// second-level cache.
+    fn prefetch(&self, first: usize, day: usize, span: Span, simd: Simd) {
+        let Some(branch) = (first < self.variances.len()).then(|| self.curve.branches.of_factor(first))
+        else {
+            return;
+        };
+        let parted = branch.leverages[..self.spots.len()].iter().filter(|leverage| leverage.parts_at <= day);
+        parted
+            .filter_map(|it| span.among(&it.steps, &it.strides))
+            .for_each(|table| simd.prefetch(table.middle()));
+        if let Some(Some(changes)) = span.among(&branch.tangents.steps, &branch.tangents.strides) {
+            self.tangents
+                .iter()
+                .filter_map(|&(group, _)| changes.groups[group].as_ref())
+                .for_each(|it| simd.prefetch(it.middle()));
         }
     }
 
@@ -191,14 +216,7 @@ impl CurvePaths<'_> {
         self.normals.draw(simd, Draw::Correlated(self.curve.links[factor - 1]), &mut self.shocks);
     }
 
-    fn advance_factor(
-        &mut self,
-        factor: usize,
-        day: usize,
-        step: &Move,
-        table: impl Fn(&Leverage) -> &Table,
-        work: &mut Work,
-    ) {
+    fn advance_factor(&mut self, factor: usize, day: usize, step: &Move, span: Span, work: &mut Work) {
         let branches = &self.curve.branches;
         variance::advance(
             work.simd,
@@ -207,11 +225,35 @@ impl CurvePaths<'_> {
             &mut self.variances[factor],
             &mut work.moved,
         );
-        let variants = branches.of_factor(factor).leverages.iter().zip(&branches.partings);
-        for (spots, (leverage, &parts_at)) in self.spots.iter_mut().zip(variants) {
-            if parts_at <= day {
-                let (model, noise) = ((step.reversion, table(leverage)), (&self.shocks, &work.moved));
-                spot::advance(work.simd, model, noise, &mut spots[factor], &mut work.scratch);
+        let (branch, noise) = (branches.of_factor(factor), (&self.shocks, &work.moved));
+        let changes = span.among(&branch.tangents.steps, &branch.tangents.strides).and_then(Option::as_ref);
+        let has_begun = |group: usize| changes?.groups[group].as_deref();
+        let changes = changes.filter(|_| self.tangents.iter().any(|&(group, _)| has_begun(group).is_some()));
+        for (variant, (spots, leverage)) in self.spots.iter_mut().zip(&branch.leverages).enumerate() {
+            let table =
+                span.among(&leverage.steps, &leverage.strides).filter(|_| branches.partings[variant] <= day);
+            let Some(table) = table else { continue };
+            let Some(changes) = changes.filter(|_| variant == 0) else {
+                spot::advance(
+                    work.simd,
+                    (step.reversion, table),
+                    noise,
+                    &mut spots[factor],
+                    &mut work.scratch,
+                );
+                continue;
+            };
+            spot::advance_responding(
+                work.simd,
+                (step.reversion, table, &changes.rises),
+                noise,
+                &mut spots[factor],
+                &mut work.scratch,
+            );
+            for (group, factors) in &mut self.tangents {
+                let Some(change) = has_begun(*group) else { continue };
+
+                tangent::advance(work.simd, &work.scratch.response, change, &mut factors[factor]);
             }
         }
     }

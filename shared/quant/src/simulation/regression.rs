@@ -6,8 +6,10 @@
 //! the variance has all but died. The bandwidth widens where particles are few, and across empty bins
 //! the logarithm carries on straight.
 
+use super::smoother::Smoother;
 use crate::kernel::simd::{Simd, vectorised};
 use crate::kernel::table::{Axis, CELLS, Locator, NODES, Profile};
+use crate::kernel::tangent::{LANES, Row, across_lanes};
 use crate::kernel::{TILE, Tile, maths};
 
 /// The bandwidth in deviations at the centre of 16,384 particles. Less is noisier, which raises the
@@ -26,11 +28,105 @@ const CENTRAL_DENSITY: f64 = 0.4;
 pub struct Ratio {
     pub values: Profile,
     logs: Profile,
+    /// This and the next two are what the last regression solved with. The particles' variances, summed by node.
+    sums: Profile,
+    /// One over their mean; 0 before any regression.
+    scale: f64,
+    stiffness: f64,
+}
+
+/// How a [`Ratio`] responds to moves of its particles.
+pub struct RatioResponse {
+    smoother: Smoother,
+    /// What a unit of variance counts as at each node.
+    per_variance: Profile,
+    /// 1, or 0 where the ratio is on a bound.
+    freedom: Profile,
 }
 
 impl Ratio {
     pub fn new(values: Profile) -> Self {
-        Self { values, logs: values.map(libm::log) }
+        Self { values, logs: values.map(libm::log), sums: [0.0; NODES], scale: 0.0, stiffness: 1.0 }
+    }
+
+    /// The arguments are those of its regression.
+    pub fn response(&self, axis: &Axis, deviation: f64, floor: f64) -> RatioResponse {
+        let per_variance = self.values.map(|ratio| self.scale / ratio);
+        let seen = std::array::from_fn(|node| self.sums[node] * per_variance[node]);
+        let is_free =
+            |node: usize| self.scale > 0.0 && self.values[node] > floor && self.logs[node] < HIGHEST_LOG;
+        RatioResponse {
+            smoother: Smoother::new(&axis.logs.map(|log| log / deviation), &seen, self.stiffness),
+            freedom: std::array::from_fn(|node| f64::from(is_free(node))),
+            per_variance,
+        }
+    }
+}
+
+/// For each cell, the sums of its particles' moves, in cells, and of those times their variances.
+pub struct MovedBins([[Row; 2]; CELLS]);
+
+impl MovedBins {
+    pub const EMPTY: Self = Self([[Row::ZERO; 2]; CELLS]);
+}
+
+/// Each particle's cell, and the cells that a unit of its spot spans.
+pub struct Places {
+    cells: Tile<u32>,
+    stretches: Tile,
+}
+
+vectorised! {
+    pub fn places(locator: Locator, spot: &Tile) -> Places {
+        let mut places = Places { cells: Tile::splat(0), stretches: Tile::splat(0.0) };
+        for path in 0..TILE {
+            (places.cells[path], places.stretches[path]) = (locator.locate(spot[path]).0, locator.stretch(spot[path]));
+        }
+        places
+    }
+}
+
+vectorised! {
+    pub fn bin_moves(places: &Places, variance: &Tile, tangents: &Tile<Row>, bins: &mut MovedBins) {
+        for path in 0..TILE {
+            let ([moves, products], stretch) = (&mut bins.0[places.cells[path] as usize % CELLS], places.stretches[path]);
+            (*moves, *products) = (moves.plus(stretch, &tangents[path]), products.plus(stretch * variance[path], &tangents[path]));
+            across_lanes();
+        }
+    }
+}
+
+vectorised! {
+    /// The changes of the ratio's logarithm. It empties the bins.
+    pub fn regress_moves(response: &RatioResponse, bins: &mut MovedBins, changes: &mut [Row; NODES]) {
+        let RatioResponse { smoother: Smoother { near, far, inverse }, per_variance, freedom } = response;
+        let (mut scaled, zero) = ([Row([0.0; LANES]); NODES], Row([0.0; LANES]));
+        let (mut before, mut last, mut below) = (zero, zero, [Row::ZERO; 2]);
+        for node in 0..NODES {
+            let above = bins.0.get_mut(node).map_or([Row::ZERO; 2], |cell| std::mem::replace(cell, [Row::ZERO; 2]));
+            let forward = Row::from_fn(|lane| {
+                let pull = per_variance[node] * f64::from(below[1].0[lane] - above[1].0[lane]) - f64::from(below[0].0[lane] - above[0].0[lane]);
+                pull - far[node] * before.0[lane] - near[node + 1] * last.0[lane]
+            });
+            scaled[node] = Row::from_fn(|lane| forward.0[lane] * inverse[node]);
+            (before, last, below) = (last, forward, above);
+            across_lanes();
+        }
+        let (mut next, mut after_next) = (zero, zero);
+        for node in (0..NODES).rev() {
+            let solved = Row::from_fn(|lane| scaled[node].0[lane] - far[node + 2] * after_next.0[lane] - near[node + 2] * next.0[lane]);
+            changes[node] = Row::from_fn(|lane| (freedom[node] * solved.0[lane]) as f32);
+            (next, after_next) = (solved, next);
+            across_lanes();
+        }
+    }
+}
+
+vectorised! {
+    fn exponentials(logs: &Profile, values: &mut Profile) {
+        for node in 0..NODES {
+            values[node] = f64::from(maths::exp(logs[node] as f32));
+        }
     }
 }
 
@@ -81,7 +177,14 @@ impl Bins {
 
     /// Moves `estimate` to the particles that were added, and empties the bins. `deviation` is that
     /// of `ln s`. Returns the share of particles where the ratio is below `floor`.
-    pub fn regress(&mut self, axis: &Axis, deviation: f64, floor: f64, estimate: &mut Ratio) -> f64 {
+    pub fn regress(
+        &mut self,
+        simd: Simd,
+        axis: &Axis,
+        deviation: f64,
+        floor: f64,
+        estimate: &mut Ratio,
+    ) -> f64 {
         self.flush();
         // A particle counts towards both ends of its cell, so the result is continuous in its position.
         let (mut weights, mut sums) = ([0.0; NODES], [0.0; NODES]);
@@ -102,57 +205,20 @@ impl Bins {
         let bandwidth = BANDWIDTH * libm::pow(16_384.0 / count, 1.0 / 9.0);
         let stiffness = CENTRAL_DENSITY * count * (bandwidth * bandwidth) * (bandwidth * bandwidth);
         let places = axis.logs.map(|log| log / deviation);
-        let Ratio { values: ratio, logs } = estimate;
+        (estimate.sums, estimate.scale, estimate.stiffness) = (sums, count / total, stiffness);
+        let Ratio { values: ratio, logs, .. } = estimate;
         for _ in 0..NEWTON_ROUNDS {
             let seen: Profile = std::array::from_fn(|node| sums[node] * count / (total * ratio[node]));
             // The larger of the expected and the observed curvature, so that no round overshoots.
             let trust: Profile = std::array::from_fn(|node| seen[node].max(weights[node]));
             let pull = std::array::from_fn(|node| trust[node] * logs[node] + seen[node] - weights[node]);
-            *logs = smooth(&places, &trust, &pull, stiffness).map(|log| log.clamp(LOWEST_LOG, HIGHEST_LOG));
-            *ratio = logs.map(|log| f64::from(maths::exp(log as f32)));
+            *logs = Smoother::new(&places, &trust, stiffness)
+                .solve(&pull)
+                .map(|log| log.clamp(LOWEST_LOG, HIGHEST_LOG));
+            exponentials(simd, logs, ratio);
         }
         let below =
             weights.iter().zip(&*ratio).filter(|&(_, &ratio)| ratio < floor).map(|(weight, _)| weight);
         below.sum::<f64>() / count
     }
-}
-
-/// Solves `(diag(weights) + stiffness DᵀD) x = sums`, where `|Dx|²` is the integral of the squared second
-/// derivative over the nodes' `places`.
-fn smooth(places: &Profile, weights: &Profile, sums: &Profile, stiffness: f64) -> Profile {
-    // Keeps the system regular if all the particles share a node.
-    const RIDGE: f64 = 1e-6;
-    // The diagonal, and the two bands above it.
-    let mut bands = [weights.map(|weight| weight + RIDGE), [0.0; NODES], [0.0; NODES]];
-    for node in 1..CELLS {
-        let (before, after) = (places[node] - places[node - 1], places[node + 1] - places[node]);
-        let (left, right, cost) = (1.0 / before, 1.0 / after, 2.0 * stiffness / (before + after));
-        let middle = -(left + right);
-        bands[0][node - 1] += cost * left * left;
-        bands[0][node] += cost * middle * middle;
-        bands[0][node + 1] += cost * right * right;
-        bands[1][node - 1] += cost * left * middle;
-        bands[1][node] += cost * middle * right;
-        bands[2][node - 1] += cost * left * right;
-    }
-    // LDLᵀ, padded by two rows at the front; `near` and `far` are the two bands of L.
-    let (mut pivot, mut near, mut far) = ([0.0; NODES + 2], [0.0; NODES + 2], [0.0; NODES + 2]);
-    let (mut forward, mut scaled) = ([0.0; NODES + 2], [0.0; NODES]);
-    for node in 0..NODES {
-        let i = node + 2;
-        pivot[i] = bands[0][node]
-            - far[i - 2] * far[i - 2] * pivot[i - 2]
-            - near[i - 1] * near[i - 1] * pivot[i - 1];
-        let inverse = 1.0 / pivot[i];
-        near[i] = (bands[1][node] - near[i - 1] * far[i - 1] * pivot[i - 1]) * inverse;
-        far[i] = bands[2][node] * inverse;
-        forward[i] = sums[node] - far[i - 2] * forward[i - 2] - near[i - 1] * forward[i - 1];
-        scaled[node] = forward[i] * inverse;
-    }
-    let (mut next, mut after_next) = (0.0, 0.0);
-    for node in (0..NODES).rev() {
-        scaled[node] -= far[node + 2] * after_next + near[node + 2] * next;
-        (next, after_next) = (scaled[node], next);
-    }
-    scaled
 }

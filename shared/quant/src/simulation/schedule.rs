@@ -215,6 +215,13 @@ impl Schedule {
         self
     }
 
+    /// The same schedule once so many years have gone by with no move of any price. The closes until then take
+    /// an instant, so every later step keeps its random numbers.
+    #[doc(hidden)]
+    pub fn later(&self, elapsed: f64) -> Self {
+        Self { curves: self.curves.iter().map(|curve| curve.later(elapsed)).collect(), ..self.clone() }
+    }
+
     /// The macro model's schedule on the same steps: the index is its only factor.
     pub fn index_alone(&self) -> Self {
         Self {
@@ -232,7 +239,8 @@ impl Schedule {
         let common_multiple = |all: usize, own: usize| {
             (1..=own).map(|times| times * all).find(|it| it % own == 0).unwrap_or(all * own)
         };
-        CurveSchedule::new("", in_years(&self.closes), vec![index], Stepping::default()).with_steps(|day| {
+        let closes = (0..=days).map(|close| self.years(close)).collect();
+        CurveSchedule::new("", closes, vec![index], Stepping::default()).with_steps(|day| {
             self.curves.iter().map(|curve| curve.steps_of(day).len()).fold(1, common_multiple)
         })
     }

@@ -30,6 +30,9 @@ const NORMAL_PEAK: f64 = 0.4;
 const NEGLIGIBLE_DENSITY: f64 = 0.01;
 /// The bias under a normal density. No less is claimed, since barriers and later dates add their own.
 pub const LEAST_BIAS: f64 = 5e-4;
+/// A gamma is taken over this many deviations, of the move until the trade first decides or pays something.
+const GAMMA_DEVIATIONS: f64 = 0.15;
+pub const LARGEST_GAMMA_STEP: f64 = 0.05;
 /// The points at which a ramp reads the density.
 const RAMP_POINTS: usize = 48;
 
@@ -75,12 +78,7 @@ impl<'a> Smoothing<'a> {
     pub fn program(&self, payoff: &Payoff, reading: &dyn Fn(Input) -> u32) -> (Program, f64) {
         let separated = payoff.graph.separated(payoff.value);
         let graph = &separated.graph;
-        let steps = graph
-            .nodes()
-            .iter()
-            .filter_map(|node| if let Node::Step { above, .. } = node { graph.date(*above) } else { None });
-        let dates = steps.chain(payoff.flows.iter().map(|flow| flow.observed));
-        let closes = dates.filter_map(|date| self.schedule.close(date).ok()).chain([0]).collect();
+        let closes = self.deciding_closes(payoff, graph);
         let mut ramps =
             Ramps { graph, reading, closes, bias: 0.0, density: f64::MIN_POSITIVE, has_measured: false };
         let program = Lowering::new(graph).finish(
@@ -94,6 +92,38 @@ impl<'a> Smoothing<'a> {
             (separated.is_rough, ROUGH_BIAS),
         ];
         (program, biases.into_iter().filter(|it| it.0).map(|it| it.1).fold(LEAST_BIAS, f64::max))
+    }
+
+    /// Today's close, and those on which the trade decides or pays something.
+    fn deciding_closes(&self, payoff: &Payoff, graph: &Graph) -> BTreeSet<usize> {
+        let steps = graph
+            .nodes()
+            .iter()
+            .filter_map(|node| if let Node::Step { above, .. } = node { graph.date(*above) } else { None });
+        let dates = steps.chain(payoff.flows.iter().map(|flow| flow.observed));
+        dates.filter_map(|date| self.schedule.close(date).ok()).chain([0]).collect()
+    }
+
+    /// For a trade with these `readings` and this smoothed `program`. A narrowed ramp narrows it too.
+    pub fn gamma_step(&self, payoff: &Payoff, readings: &[u32], program: &Program) -> f32 {
+        let first = self.deciding_closes(payoff, &payoff.graph).range(1..).next().copied().unwrap_or(1);
+        let deviation = |&reading: &u32| {
+            self.vols[self.readings[reading as usize].series]
+                .variance(0.0, self.schedule.years(first), 1.0)
+                .sqrt()
+        };
+        let ramps = program.ramps.iter().filter_map(|ramp| match (ramp.shape, ramp.width) {
+            (Shape::Relative, Width::Half(half)) => Some(half / RAMP_HALF_WIDTH),
+            _ => None,
+        });
+        let step = readings
+            .iter()
+            .map(deviation)
+            .chain(ramps)
+            .map(|it| GAMMA_DEVIATIONS * it)
+            .fold(LARGEST_GAMMA_STEP, f64::min);
+        // One plus it is exact in single precision.
+        (step as f32 * 65_536.0).ceil() / 65_536.0
     }
 
     fn ramp(&self, step: Id, ramps: &mut Ramps) -> Ramp {

@@ -1,33 +1,59 @@
-//! A whole book on one set of paths, in every scenario.
+//! A whole book on one set of paths: in every scenario, and with its derivatives.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::book::{Book, Booked, Reading};
+use super::book::{Book, Booked};
 use super::bridge::Bridge;
-use super::program::{Machine, Readings, Tally, Width};
+use super::program::{Adjoints, Machine, Readings, Tally, Width};
+use super::record::Record;
+use super::tangents::{Group, TangentRecord};
 use super::walk::{Scenario, Walk};
 use super::{Simulation, SimulationError, index};
-use crate::graph::Direction;
-use crate::kernel::simd::vectorised;
-use crate::kernel::{TILE, Tile, maths};
+use crate::kernel::Tile;
+use crate::kernel::tangent::{LANES, Row};
 use crate::markets::Markets;
 use crate::products::Payoff;
 
-/// The most that one thread's records may take. Tests use little, to take several passes.
-const RECORD_BYTES: usize = if cfg!(test) { 1 << 15 } else { 64 << 20 };
+/// The most that one thread's records may take, for scenarios and again for tangents. Tests use little, to
+/// take several passes.
+const RECORD_BYTES: usize = if cfg!(test) { 1 << 15 } else { 48 << 20 };
 
-/// One block's means for a book. Lists by trade are in the book's order, per unit of notional.
+/// The sensitivities that are wanted beside those that the models ask for.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Asked {
+    /// [`BlockMeans::values`] where nothing else needs them.
+    pub values: bool,
+    pub deltas: bool,
+    pub gamma: bool,
+    pub carry: bool,
+}
+
+impl Asked {
+    pub const DELTAS: Self = Self { values: false, deltas: true, gamma: false, carry: false };
+}
+
+/// One block's means for a book. Lists by trade are in the book's order, per unit of notional. All but
+/// `trades` have smoothed conditions if the book has.
 #[doc(hidden)]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct BlockMeans {
     /// Under the base model, with conditions as written.
     pub trades: Vec<TradeMeans>,
-    /// For each model after the base, its price less the base's, both with smoothed conditions.
+    /// The same in a book that is smoothed or has moves; zeros where nothing but `trades` is wanted.
+    pub values: Vec<f64>,
+    /// For each bump and then each move, its value less the base's.
     pub changes: Vec<Vec<f64>>,
-    /// For each factor, `F ∂V/∂F` with smoothed conditions; empty unless asked for.
+    /// For each factor, `F ∂V/∂F`; empty unless asked for.
     pub deltas: Vec<Vec<f64>>,
+    /// The derivative along each of the models' tangents.
+    pub vegas: Vec<Vec<f64>>,
+    /// `λ² ∂²V/∂λ²`, where `λ` multiplies every close to come.
+    pub gammas: Vec<f64>,
+    /// `∂V/∂r` through the interest on total-return indices alone; empty where there are none.
+    pub carry: Vec<f64>,
 }
 
 #[doc(hidden)]
@@ -41,63 +67,91 @@ pub struct TradeMeans {
     pub knock_in: Option<f64>,
 }
 
-/// What one scenario remembers of a tile: the readings in which it differs from the base.
-#[derive(Clone)]
-struct Record {
-    positions: Vec<Option<u32>>,
-    readings: Vec<Tile>,
-    /// For each of the book's watches.
-    extremes: Vec<Tile>,
+/// What one pass over the paths works out.
+struct Pass<'a> {
+    book: &'a Book,
+    bridge: &'a Bridge,
+    /// By trade, what [`Machine::run`] needs for its ramps.
+    steepness: &'a [Vec<f32>],
+    /// The base is the first.
+    scenarios: &'a [Scenario],
+    groups: &'a [Group],
+    has_values: bool,
+    has_gamma: bool,
 }
 
-impl Record {
-    fn beside<'a>(&'a self, base: &'a Self) -> Readings<'a> {
-        Readings { base: &base.readings, own: &self.readings, positions: &self.positions }
+/// A trade's part of a pass's sums.
+struct Sums<'a> {
+    value: &'a mut f64,
+    gamma: &'a mut f64,
+    /// By scenario after the base.
+    changes: &'a mut [f64],
+    /// By group.
+    slopes: &'a mut [[f64; LANES]],
+}
+
+impl Pass<'_> {
+    fn sums_per_trade(&self) -> usize {
+        1 + self.scenarios.len() + LANES * self.groups.len()
+    }
+
+    fn sums<'s>(&self, own: &'s mut [f64]) -> Sums<'s> {
+        let [value, gamma, rest @ ..] = own else { unreachable!("there is a base scenario") };
+        let (changes, slopes) = rest.split_at_mut(self.scenarios.len() - 1);
+        Sums { value, gamma, changes, slopes: slopes.as_chunks_mut().0 }
     }
 }
 
+/// Takes from the front of `items` as many as fit in memory together, and at least two.
+fn take_fitting<'a, T>(items: &mut &'a [T], bytes: impl Fn(&T) -> usize) -> &'a [T] {
+    let totals = items.iter().scan(0, |total, item| {
+        *total += bytes(item);
+        Some(*total)
+    });
+    let count = totals.take_while(|&total| total <= RECORD_BYTES).count().max(2).min(items.len());
+    items.split_off(..count).unwrap_or_default()
+}
+
 impl Simulation<'_> {
-    /// The book must be of this schedule, and smoothed if there are bumps or `deltas`.
+    /// The book must be of this schedule, and smoothed if there are bumps or tangents, or anything is `asked`.
     #[doc(hidden)]
-    pub fn value(&self, book: &Book, deltas: bool) -> Result<BlockMeans, SimulationError> {
-        let (mut scenarios, bump) = (self.model_scenarios(), book.delta_bump);
-        for (curve, schedule) in self.schedule.curves.iter().enumerate().filter(|_| deltas) {
-            for (factor, future) in schedule.factors.iter().enumerate() {
-                let scenario = |scale| Scenario {
-                    model: 0,
-                    curve: Some(curve),
-                    scaled: Some((factor, scale)),
-                    parts_at: future.bought,
-                };
-                scenarios.extend([1.0 + bump, 1.0 - bump].map(scenario));
-            }
-        }
+    pub fn value(&self, book: &Book, asked: Asked) -> Result<BlockMeans, SimulationError> {
+        let scenarios: Vec<Scenario> =
+            self.model_scenarios().into_iter().chain(self.move_scenarios()).collect();
         let mut closes: Vec<usize> = book.readings.iter().map(|reading| reading.close).collect();
         closes.dedup();
-        let (bridge, base, mut rest) = (self.bridge(&closes), scenarios[0], &scenarios[1..]);
-        let steepness = if rest.is_empty() { Vec::new() } else { self.measure_ramps(book, &bridge, base) };
-        // Scenarios that do not fit in memory together go in further passes over the same paths.
-        let mut means = BlockMeans::default();
+        let (bridge, groups) = (self.bridge(&closes), self.groups(book, asked));
+        let has_values = asked != Asked::default() || scenarios.len() > 1 || !groups.is_empty();
+        let steepness = self.measure_ramps(book, &bridge, scenarios[0]);
+        let count =
+            |reads: &dyn Fn(&_) -> bool| book.readings.iter().filter(|reading| reads(reading)).count();
+        // What does not fit in memory together goes in further passes over the same paths.
+        let (mut means, mut scenarios_left, mut groups_left) =
+            (BlockMeans::default(), &scenarios[1..], &groups[..]);
         loop {
-            let mut bytes = 0;
-            let fits = |scenario: &&Scenario| {
-                bytes += size_of::<Tile>()
-                    * book.readings.iter().filter(|reading| self.changes(scenario, reading)).count();
-                bytes <= RECORD_BYTES
-            };
-            let now;
-            (now, rest) = rest.split_at(rest.iter().take_while(fits).count().max(2).min(rest.len()));
-            let pass = self.value_pass(book, &bridge, &[&[base], now].concat(), &steepness)?;
-            means = BlockMeans { changes: [means.changes, pass.changes].concat(), ..pass };
-            if rest.is_empty() {
-                break;
+            let now = take_fitting(&mut scenarios_left, |scenario| {
+                size_of::<Tile>() * count(&|it| self.changes(scenario, it))
+            });
+            let groups =
+                take_fitting(&mut groups_left, |group| size_of::<Tile<Row>>() * count(&|it| group.moves(it)));
+            let (scenarios, has_gamma) =
+                ([&scenarios[..1], now].concat(), asked.gamma && means.gammas.is_empty());
+            self.value_pass(
+                &Pass {
+                    book,
+                    bridge: &bridge,
+                    steepness: &steepness,
+                    scenarios: &scenarios,
+                    groups,
+                    has_values,
+                    has_gamma,
+                },
+                &mut means,
+            )?;
+            if scenarios_left.is_empty() && groups_left.is_empty() {
+                return Ok(means);
             }
         }
-        let delta = |pair: &[Vec<f64>]| {
-            pair[0].iter().zip(&pair[1]).map(|(up, down)| (up - down) / (2.0 * bump)).collect()
-        };
-        means.deltas = means.changes.split_off(self.variants.len() - 1).chunks(2).map(delta).collect();
-        Ok(means)
     }
 
     /// The book of payoffs on the index alone, for this simulation's own figures.
@@ -112,176 +166,153 @@ impl Simulation<'_> {
             std::slice::from_ref(&self.index_vol),
             markets,
             payoffs,
-            deltas || self.variants.len() > 1,
+            (deltas || self.variants.len() > 1, false),
         )
-    }
-
-    fn changes(&self, scenario: &Scenario, reading: &Reading) -> bool {
-        self.baskets[reading.series].parting(scenario) < reading.close
     }
 
     fn machine(&self, book: &Book) -> Machine {
         Machine::new(
             self.simd,
-            book.trades.iter().map(|it| it.exact.registers.max(it.smoothed.registers)).max().unwrap_or(0),
+            book.trades.iter().map(|it| it.exact.registers.max(it.value.registers)).max().unwrap_or(0),
         )
     }
 
-    /// By trade, what [`Machine::run`] needs for its ramps.
     fn measure_ramps(&self, book: &Book, bridge: &Bridge, base: Scenario) -> Vec<Vec<f32>> {
+        let mut ramps = book.trades.iter().flat_map(|trade| &trade.value.ramps).peekable();
+        if ramps.peek().is_none() {
+            return vec![Vec::new(); book.trades.len()];
+        }
         let (scenarios, mut records) = ([base], [self.empty_record(book, &base)]);
-        if book
-            .trades
-            .iter()
-            .flat_map(|trade| &trade.smoothed.ramps)
-            .any(|ramp| matches!(ramp.width, Width::OfDeviation(_)))
-        {
+        if ramps.any(|ramp| matches!(ramp.width, Width::OfDeviation(_))) {
             Walk::new(self, bridge, &scenarios)
                 .run(0, |close, walk| self.record(book, close, walk, &mut records));
         }
         let mut machine = self.machine(book);
         book.trades
             .iter()
-            .map(|trade| machine.measure(&trade.smoothed, records[0].beside(&records[0])))
+            .map(|trade| machine.measure(&trade.value, records[0].beside(&records[0])))
             .collect()
     }
 
-    /// The trades' means in the first scenario, and the changes in each of the others.
-    fn value_pass(
-        &self,
-        book: &Book,
-        bridge: &Bridge,
-        scenarios: &[Scenario],
-        steepness: &[Vec<f32>],
-    ) -> Result<BlockMeans, SimulationError> {
-        // The sums have one row of trades for each scenario after the first, then each trade's tallies.
-        let (count, tallies) =
-            (book.trades.len(), book.trades.iter().map(|trade| trade.exact.tallies as usize).sum());
-        let changes = (scenarios.len() - 1) * count;
-        let is_changed = |trade: &Booked, scenario| {
-            trade.reach.iter().any(|&(series, close)| self.baskets[series].parting(scenario) < close)
-        };
-        let add_tiles = |tiles: Range<usize>, sums: &mut [f64]| {
-            let (mut walk, mut machine, mut base_value) =
-                (Walk::new(self, bridge, scenarios), self.machine(book), Tile::splat(0.0));
-            let mut records: Vec<Record> =
-                scenarios.iter().map(|scenario| self.empty_record(book, scenario)).collect();
-            let mut tallies = vec![Tally::default(); tallies];
-            for tile in tiles {
-                walk.run(tile, |close, walk| self.record(book, close, walk, &mut records));
-                let (base, mut tallies) =
-                    (Readings { base: &records[0].readings, own: &[], positions: &[] }, &mut tallies[..]);
-                for (i, trade @ Booked { exact, smoothed, .. }) in book.trades.iter().enumerate() {
-                    machine.run(
-                        exact,
-                        base,
-                        &[],
-                        tallies.split_off_mut(..exact.tallies as usize).unwrap_or_default(),
-                    );
-                    for (earlier, row) in
-                        (1..scenarios.len()).filter(|&row| is_changed(trade, &scenarios[row])).enumerate()
-                    {
-                        if earlier == 0 {
-                            machine.run(smoothed, base, &steepness[i], &mut []);
-                            machine.result(smoothed, base, &mut base_value);
-                        }
-                        let readings = records[row].beside(&records[0]);
-                        machine.run(smoothed, readings, &steepness[i], &mut []);
-                        sums[(row - 1) * count + i] += machine.change(smoothed, readings, &base_value);
-                    }
-                }
-            }
-            sums[changes..].iter_mut().zip(tallies).for_each(|(sum, tally)| *sum = tally.total());
-        };
-        let means = self.average(changes + tallies, add_tiles)?;
-        let mut tallies = &means[changes..];
-        let trade = |trade: &Booked| {
-            let own = tallies.split_off(..trade.exact.tallies as usize).unwrap_or_default();
-            let cash: Vec<f64> = trade.cash.iter().map(|(figure, _)| figure.among(own)).collect();
-            TradeMeans {
-                price: cash
-                    .iter()
-                    .zip(&trade.cash)
-                    .fold(0.0, |price, (cash, (_, discount))| price + cash * discount),
-                endings: trade.endings.iter().map(|figure| figure.among(own)).collect(),
-                knock_in: trade.knock_in.as_ref().map(|figure| figure.among(own)),
-                cash,
-            }
-        };
-        Ok(BlockMeans {
-            trades: book.trades.iter().map(trade).collect(),
-            changes: (0..scenarios.len() - 1)
-                .map(|row| means[row * count..(row + 1) * count].to_vec())
-                .collect(),
-            deltas: Vec::new(),
-        })
-    }
-
-    fn empty_record(&self, book: &Book, scenario: &Scenario) -> Record {
-        let mut numbers = 0..;
-        let positions: Vec<Option<u32>> = book
-            .readings
+    /// Adds to `means` what the pass finds.
+    fn value_pass(&self, pass: &Pass, means: &mut BlockMeans) -> Result<(), SimulationError> {
+        // The sums are each trade's, then each trade's tallies.
+        let (book, each) = (pass.book, pass.sums_per_trade());
+        let tallies = book.trades.iter().map(|trade| trade.exact.tallies as usize).sum();
+        let mut all = self.average(each * book.trades.len() + tallies, |tiles, sums| {
+            self.add_tiles(pass, (tiles, tallies), sums)
+        })?;
+        let (of_trades, tallies) = all.split_at_mut(each * book.trades.len());
+        let (of_trades, mut tallies): (Vec<Sums>, &[f64]) =
+            (of_trades.chunks_mut(each).map(|own| pass.sums(own)).collect(), tallies);
+        let by_trade = |figure: &dyn Fn(&Sums) -> f64| of_trades.iter().map(figure).collect::<Vec<_>>();
+        means.trades = book
+            .trades
             .iter()
-            .map(|reading| self.changes(scenario, reading).then(|| numbers.next()).flatten())
+            .map(|trade| trade.means(tallies.split_off(..trade.exact.tallies as usize).unwrap_or_default()))
             .collect();
-        Record {
-            readings: vec![Tile::splat(1.0); numbers.start as usize],
-            extremes: vec![Tile::splat(1.0); book.watches.len()],
-            positions,
+        means.values = by_trade(&|sums| *sums.value);
+        means.changes.extend((0..pass.scenarios.len() - 1).map(|row| by_trade(&|sums| sums.changes[row])));
+        if pass.has_gamma {
+            means.gammas = by_trade(&|sums| *sums.gamma);
         }
+        for (at, group) in pass.groups.iter().enumerate() {
+            group.put((0..group.lanes).map(|lane| by_trade(&|sums| sums.slopes[at][lane])), means);
+        }
+        Ok(())
     }
 
-    fn record(&self, book: &Book, close: usize, walk: &Walk, records: &mut [Record]) {
-        let level = |series: usize, scenario: usize, level: &mut Tile| {
-            *level = walk.series[series].levels[scenario];
-            book.growth[series]
-                .get(close)
-                .inspect(|&&growth| index::scale(self.simd, &Tile::splat(growth), level));
-        };
-        for (at, (watch, _)) in
-            book.watches.iter().enumerate().filter(|(_, (watch, last))| (watch.from..=*last).contains(&close))
-        {
-            let (series, growth) =
-                (&walk.series[watch.series], book.growth[watch.series].get(close).copied().unwrap_or(1.0));
-            for (scenario, &parting) in series.partings.iter().enumerate() {
-                if parting < close && close == watch.from {
-                    level(watch.series, scenario, &mut records[scenario].extremes[at]);
-                } else if parting < close {
-                    widen(
-                        self.simd,
-                        watch.direction,
-                        growth,
-                        &series.levels[scenario],
-                        &mut records[scenario].extremes[at],
-                    );
-                } else if parting == close {
-                    records[scenario].extremes[at] = records[0].extremes[at];
+    fn add_tiles(&self, pass: &Pass, (tiles, tallies): (Range<usize>, usize), sums: &mut [f64]) {
+        let &Pass { book, bridge, steepness, scenarios, groups, has_values, has_gamma } = pass;
+        let (mut walk, mut machine, mut base_value) =
+            (Walk::new(self, bridge, scenarios), self.machine(book), Tile::splat(0.0));
+        let mut records: Vec<Record> =
+            scenarios.iter().map(|scenario| self.empty_record(book, scenario)).collect();
+        let mut tangents = TangentRecord::new(self, book, groups, &mut walk);
+        let mut adjoints = Adjoints::new(&machine, if groups.is_empty() { 0 } else { book.readings.len() });
+        let (mut tallies, mut scaled) = (
+            vec![Tally::default(); tallies],
+            if has_gamma { records[0].readings.clone() } else { Vec::new() },
+        );
+        let (of_trades, of_tallies) = sums.split_at_mut(pass.sums_per_trade() * book.trades.len());
+        for tile in tiles {
+            tangents.start();
+            walk.run_reading(
+                tile,
+                |close| book.reads(close),
+                |close, walk| {
+                    self.record(book, close, walk, &mut records);
+                    tangents.record(close, walk, &records[0]);
+                },
+            );
+            let (base, mut tallies) =
+                (Readings { base: &records[0].readings, own: &[], positions: &[] }, &mut tallies[..]);
+            for ((trade, steepness), own) in
+                book.trades.iter().zip(steepness).zip(of_trades.chunks_mut(pass.sums_per_trade()))
+            {
+                let (Booked { exact, value, .. }, sums) = (trade, pass.sums(own));
+                machine.run(
+                    exact,
+                    base,
+                    &[],
+                    tallies.split_off_mut(..exact.tallies as usize).unwrap_or_default(),
+                );
+                if !has_values || value.is_nothing() {
+                    continue;
                 }
-            }
-        }
-        let first = book.readings.partition_point(|reading| reading.close < close);
-        for (number, reading) in
-            book.readings.iter().enumerate().skip(first).take_while(|(_, reading)| reading.close == close)
-        {
-            let watch = reading.watch.map(|watch| book.watches.partition_point(|other| other.0 < watch));
-            for (scenario, Record { positions, readings, extremes }) in records.iter_mut().enumerate() {
-                match (positions[number], watch) {
-                    (Some(position), Some(watch)) => readings[position as usize] = extremes[watch],
-                    (Some(position), None) => {
-                        level(reading.series, scenario, &mut readings[position as usize])
+                machine.run(value, base, steepness, &mut []);
+                *sums.value += machine.change(value, base, &Tile::splat(0.0));
+                machine.result(value, base, &mut base_value);
+                let mut change_on = |readings: Readings| {
+                    machine.run(value, readings, steepness, &mut []);
+                    machine.change(value, readings, &base_value)
+                };
+                for ((scenario, record), sum) in scenarios.iter().zip(&records).skip(1).zip(sums.changes) {
+                    if trade
+                        .reach
+                        .iter()
+                        .any(|&(series, close)| self.baskets[series].parting(scenario) < close)
+                    {
+                        *sum += change_on(record.beside(&records[0]));
                     }
-                    (None, _) => {}
+                }
+                // A second difference of fourth order.
+                for (steps, weight) in
+                    [(1.0, 16.0), (-1.0, 16.0), (2.0, -1.0), (-2.0, -1.0)].into_iter().filter(|_| has_gamma)
+                {
+                    for reading in trade.readings.iter().map(|&reading| reading as usize) {
+                        index::add_position(
+                            self.simd,
+                            (1.0 + steps * trade.gamma_step, 0.0),
+                            &base.base[reading],
+                            true,
+                            &mut scaled[reading],
+                        );
+                    }
+                    *sums.gamma += weight * change_on(Readings { base: &scaled, ..base })
+                        / (12.0 * f64::from(trade.gamma_step).powi(2));
+                }
+                if !groups.is_empty() {
+                    adjoints.add(&mut machine, value, base, steepness);
+                    tangents.add_slopes(&trade.readings, (&mut adjoints.readings, base.base), sums.slopes);
                 }
             }
         }
+        of_tallies.iter_mut().zip(tallies).for_each(|(sum, tally)| *sum = tally.total());
     }
 }
 
-vectorised! {
-    fn widen(direction: Direction, growth: f32, level: &Tile, extreme: &mut Tile) {
-        for path in 0..TILE {
-            let close = growth * level[path];
-            extreme[path] = if direction == Direction::Down { maths::min(close, extreme[path]) } else { maths::max(close, extreme[path]) };
+impl Booked {
+    fn means(&self, tallies: &[f64]) -> TradeMeans {
+        let cash: Vec<f64> = self.cash.iter().map(|(figure, _)| figure.among(tallies)).collect();
+        TradeMeans {
+            price: cash
+                .iter()
+                .zip(&self.cash)
+                .fold(0.0, |price, (cash, (_, discount))| price + cash * discount),
+            endings: self.endings.iter().map(|figure| figure.among(tallies)).collect(),
+            knock_in: self.knock_in.as_ref().map(|figure| figure.among(tallies)),
+            cash,
         }
     }
 }

@@ -6,14 +6,14 @@ use super::index::Index;
 use super::paths::Futures;
 use crate::kernel::Tile;
 
-/// One version of the market: under one of the models, perhaps with one future's price scaled.
+/// One version of the market: under one of the models, perhaps on other curves.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Scenario {
     pub model: usize,
     /// The curve that it changes, if that is just one.
     pub curve: Option<usize>,
-    /// A factor of that curve, and what multiplies its price.
-    pub scaled: Option<(usize, f64)>,
+    /// The number of the move that gives it its curves.
+    pub moved: Option<usize>,
     /// Up to this close it is the base scenario, which is the first.
     pub parts_at: usize,
 }
@@ -45,12 +45,22 @@ impl<'a> Walk<'a> {
     }
 
     /// Simulates tile number `tile`, and shows `on_close` each close after today's.
-    pub fn run(&mut self, tile: usize, mut on_close: impl FnMut(usize, &Self)) {
+    pub fn run(&mut self, tile: usize, on_close: impl FnMut(usize, &Self)) {
+        self.run_reading(tile, |_| true, on_close);
+    }
+
+    /// The same where levels are needed only on the closes that it `reads`.
+    pub fn run_reading(
+        &mut self,
+        tile: usize,
+        reads: impl Fn(usize) -> bool,
+        mut on_close: impl FnMut(usize, &Self),
+    ) {
         self.futures.start(tile);
         self.series.iter_mut().for_each(Index::start);
         for close in 1..=self.days {
             self.futures.advance(close - 1);
-            self.series.iter_mut().for_each(|series| series.advance(&self.futures, close));
+            self.series.iter_mut().for_each(|series| series.advance(&self.futures, close, reads(close)));
             on_close(close, self);
         }
     }

@@ -11,13 +11,15 @@ use crate::table::{Cell, Table};
 use contango_study::results::{Results, Valuation, root_of};
 
 /// With more trades than this, a ladder's table shows the book alone.
-const MAX_TRADES: usize = 6;
+pub const MAX_TRADES: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ladder {
     Hedge,
     Delta,
     Vega(Model),
+    Skew,
+    Curvature,
 }
 
 pub struct Rung {
@@ -41,6 +43,8 @@ impl Ladder {
         match self {
             Self::Hedge => "Hedge",
             Self::Delta => "Delta by future",
+            Self::Skew => "Skew by future",
+            Self::Curvature => "Curvature by future",
             Self::Vega(model) => model.pick("Micro vega by future", "Macro vega by index expiry"),
         }
     }
@@ -49,6 +53,8 @@ impl Ladder {
         match self {
             Self::Hedge => "Lots to buy (to sell, if negative) to cancel the micro model's delta.",
             Self::Delta => "∂V/∂F, per unit of notional; the book's includes notionals.",
+            Self::Skew => "Per unit of vol added a deviation below the money, and taken off one above.",
+            Self::Curvature => "Per unit of vol added a deviation either side of the money.",
             Self::Vega(_) => "Per unit of vol and of notional; the book's includes notionals.",
         }
     }
@@ -58,6 +64,16 @@ impl Ladder {
     }
 
     pub fn rungs(self, results: &Results, valuation: &Valuation) -> Vec<Rung> {
+        if let Self::Skew | Self::Curvature = self {
+            let rungs = valuation.smile_risk.iter().map(|risk| Rung {
+                root: root_of(&risk.contract).into(),
+                date: Some(risk.expiry),
+                scale: 1.0,
+                label: risk.contract.clone(),
+                estimate: if self == Self::Skew { risk.skew } else { risk.curvature },
+            });
+            return rungs.collect();
+        }
         if let Self::Vega(_) = self {
             let rungs = valuation.vegas.iter().map(|vega| {
                 let label = vega.contract.clone().unwrap_or_else(|| vega.expiry.to_string());
@@ -99,7 +115,7 @@ impl Ladder {
             Self::Delta => {
                 self.table_where(results, "1% of the largest", |size, largest| size >= 0.01 * largest)
             }
-            Self::Vega(_) => self.table(results),
+            Self::Vega(_) | Self::Skew | Self::Curvature => self.table(results),
         }
     }
 
@@ -138,7 +154,9 @@ impl Ladder {
                         |own: &[Rung]| format::decimals(own.iter().map(|rung| rung.estimate.value), 4);
                     rungs.chunk_by(|one, next| one.root == next.root).map(decimals).max().unwrap_or(0)
                 }
-                Self::Vega(_) => format::decimals(rungs.iter().map(|rung| rung.estimate.value), 4).min(4),
+                Self::Vega(_) | Self::Skew | Self::Curvature => {
+                    format::decimals(rungs.iter().map(|rung| rung.estimate.value), 4).min(4)
+                }
             };
             table.estimates(name, &keys, decimals, |&key| {
                 rungs.iter().find(|rung| rung.key() == key).map(|rung| rung.estimate)

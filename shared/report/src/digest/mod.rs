@@ -3,6 +3,7 @@
 pub mod calibration;
 pub mod commodities;
 pub mod ladders;
+pub mod risk;
 pub mod self_check;
 pub mod spreads;
 pub mod trades;

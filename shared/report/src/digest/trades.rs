@@ -141,13 +141,28 @@ pub fn sensitivities(trades: &[&ProductResult]) -> Option<Table> {
     in_both_models(table, trades, "vega", 4, |valuation| valuation.total_vega).if_filled()
 }
 
+pub fn greeks(trades: &[&ProductResult]) -> Option<Table> {
+    named(
+        "Gamma, theta and rho",
+        "I² ∂²V/∂I², the change by the next close, and ∂V/∂r, in the micro model.",
+        trades,
+    )
+    .estimates("gamma", trades, 4, |trade| trade.micro.index_gamma)
+    .estimates("theta", trades, 6, |trade| trade.micro.theta)
+    .estimates("rho", trades, 4, |trade| trade.micro.rho)
+    .if_filled()
+}
+
 pub fn book_totals(results: &Results) -> Option<Table> {
     let book = book(results)?;
-    let measures: [(&str, Measure); 4] = [
+    let measures: [(&str, Measure); 7] = [
         ("value", |valuation| Some(valuation.price)),
         ("vol shift", |valuation| valuation.vol_shift),
         ("index delta", |valuation| valuation.index_delta),
         ("total vega", |valuation| valuation.total_vega),
+        ("index gamma", |valuation| valuation.index_gamma),
+        ("theta", |valuation| valuation.theta),
+        ("rho", |valuation| valuation.rho),
     ];
     let rows: Vec<_> = measures.into_iter().filter(|(_, of)| of(&book.micro).is_some()).collect();
     let note = match results.products.iter().filter(|product| product.notional.is_none()).count() {

@@ -5,7 +5,7 @@ use super::{MAX_ROWS, OPEN_ROWS};
 use crate::digest::calibration::Errors;
 use crate::digest::ladders::Ladder;
 use crate::digest::spreads::PremiumErrors;
-use crate::digest::{self, commodities, trades};
+use crate::digest::{self, commodities, risk, trades};
 use crate::format;
 use crate::table::Table;
 use contango_study::job::Job;
@@ -125,10 +125,10 @@ pub fn prices(results: &Results) -> Option<Section> {
     Section::new(
         "prices",
         "Prices",
-        tables.into_iter().chain([Block::row([
-            trades::book_totals(results),
-            trades::solved(&trades::largest(results, MAX_ROWS)),
-        ])]),
+        tables.into_iter().chain([
+            trades::book_totals(results).map(Block::Table),
+            side_table(results, "the solved term", trades::solved),
+        ]),
     )
 }
 
@@ -145,6 +145,10 @@ pub fn hedges(results: &Results) -> Option<Section> {
             commodities::risk(results).map(Block::Table),
             lots.map(Block::Table),
             hint.and_then(Block::text),
+            Block::folded(
+                "Show the vega hedge in listed options",
+                [risk::vega_hedge(results).map(Block::Table)],
+            ),
         ]),
     )
 }

@@ -6,6 +6,7 @@ mod cash_flows;
 mod changes;
 mod commodities;
 mod curve;
+mod moves;
 mod page;
 mod plot;
 mod risk;
@@ -33,6 +34,7 @@ pub fn render(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Stri
         answer::prices(results),
         answer::hedges(results),
         answer::warnings(results),
+        moves::explanation(results),
         earlier.and_then(|earlier| changes::section(results, earlier)),
     ];
     let macro_surfaces = findings.macro_model.as_ref();
@@ -48,7 +50,12 @@ pub fn render(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Stri
             search::section(results),
         ]),
     }
-    sections.extend([risk::comparison(results), risk::ladders(results), cash_flows::section(findings)]);
+    sections.extend([
+        risk::comparison(results),
+        risk::ladders(results),
+        moves::section(results),
+        cash_flows::section(findings),
+    ]);
     let roots: Vec<&str> = job.commodities.iter().map(|it| it.root()).collect();
     let untitled = || format!("{} futures and their index", roots.join(", "));
     let page = Page {

@@ -16,8 +16,10 @@ use contango_study::results::{Ending, Gap, ProductResult, Results, Valuation};
 /// From this many vol shifts on, a gap is relevant.
 const RELEVANT: f64 = 0.5;
 const OPEN_TRADES: usize = 6;
+const OPEN_TRADES_OF_MANY: usize = 3;
 const DRAWN_TRADES: usize = 40;
-const LADDERS: [Ladder; 3] = [Ladder::Delta, Ladder::Vega(Model::Micro), Ladder::Vega(Model::Macro)];
+const LADDERS: [Ladder; 5] =
+    [Ladder::Delta, Ladder::Vega(Model::Micro), Ladder::Vega(Model::Macro), Ladder::Skew, Ladder::Curvature];
 
 pub fn comparison(results: &Results) -> Option<Section> {
     let fit = results.macro_model.as_ref()?;
@@ -93,10 +95,10 @@ pub fn ladders(results: &Results) -> Option<Section> {
     let mut drawn: Vec<_> = trades::largest(results, DRAWN_TRADES).iter().map(of_trade).collect();
     drawn.retain(|[_, gallery]| gallery.is_some());
     // Each commodity has figures of its own, so with several the book's fill the page.
-    let open = if results.commodities.is_empty() {
-        OPEN_TRADES
-    } else {
-        usize::from(trades::book(results).is_none())
+    let open = match (results.commodities.is_empty(), drawn.len() > OPEN_TRADES) {
+        (true, false) => OPEN_TRADES,
+        (true, true) => OPEN_TRADES_OF_MANY,
+        (false, _) => usize::from(trades::book(results).is_none()),
     };
     let rest = drawn.split_off(drawn.len().min(open));
     blocks.extend(drawn.into_iter().flatten());

@@ -33,7 +33,7 @@ pub fn findings(job: &Job, trades: usize, strikes: usize) -> Findings {
         "title": "A made-up study",
         "note": "The quotes are synthetic.",
         "valuation_date": market.valuation_date,
-        "index_level": 100.0,
+        "index_level": 100.0, "explained_from": "2019-12-13",
         "pricing_paths": 65_536,
         "micro": merged([fit(job, &MICRO_PARAMETERS), json!({ "futures_fit": quotes }), spreads(near)]),
         "macro": fit(job, &MACRO_PARAMETERS),
@@ -176,7 +176,7 @@ fn valuation(price: f64, futures: &[Future], is_micro: bool) -> Value {
         ])
     };
     let ending = |it: &Future| merged([json!({ "date": it.last_trade }), estimate(0.25)]);
-    json!({
+    let usual = json!({
         "price": estimate(price),
         "vol_shift": estimate(-0.003 * price),
         "index_delta": estimate(0.3 * price),
@@ -185,5 +185,23 @@ fn valuation(price: f64, futures: &[Future], is_micro: bool) -> Value {
         "total_vega": estimate(-0.3 * price),
         "call_chance": estimate(0.75), "knock_in_chance": estimate(0.1),
         "cash_flows": list(futures[..4].iter().map(flow)), "endings": list(futures[..4].iter().map(ending)),
+    });
+    if is_micro { merged([usual, further_risk(price, &futures[0])]) } else { usual }
+}
+
+fn further_risk(price: f64, future: &Future) -> Value {
+    let (part, with) = (estimate(0.01 * price), |keys: Value| merged([keys, estimate(-0.1 * price)]));
+    let causes =
+        ["change", "time", "cash", "curves", "vols", "rates", "parameters", "new", "ended", "remainder"];
+    let option = json!({ "expiry": future.last_trade, "strike": 55.5, "type": Right::Put });
+    json!({
+        "index_gamma": estimate(-1.5 * price), "theta": estimate(1e-4 * price), "rho": estimate(-0.5 * price),
+        "smile_risk": [{ "contract": code(future), "expiry": future.last_trade, "skew": part, "curvature": part }],
+        "vega_hedge": [merged([json!({ "contract": code(future), "option": option }), estimate(12.0)])],
+        "parameter_risk": [with(json!({ "name": "chi" }))],
+        "parameter_range": { "down": estimate(-0.002 * price), "up": part },
+        "scenarios": [with(json!({ "name": "<crash>" }))],
+        "grid": [with(json!({ "futures": -0.2, "vols": 0.1 }))],
+        "explanation": causes.into_iter().map(|cause| (cause, part.clone())).collect::<Value>(),
     })
 }

@@ -32,7 +32,8 @@ fn a_whole_study_writes_exactly_the_listed_files() {
     let findings = study(3, 10);
     let names: Vec<&str> =
         files(&made_up::job(), &findings, None).into_iter().map(|(name, _)| name).collect();
-    let of_several = |name: &&str| name.contains("commodit") || name.contains("correlations");
+    let of_several =
+        |name: &&str| name.contains("commodit") || name.contains("correlations") || name.contains("pairs");
     assert_eq!(names, FILE_NAMES.iter().copied().filter(|name| !of_several(name)).collect::<Vec<_>>());
     let all: Vec<&str> = crate::tables(&findings).iter().map(|table| table.file_name).collect();
     assert_eq!(all, FILE_NAMES[1..FILE_NAMES.len() - 1]);
@@ -60,6 +61,10 @@ fn tables_hold_the_figures_under_their_headings() {
         ("deltas.csv", "note-0,micro,CLG20,0.005,5e-5,-5.0,0.05"),
         ("book_vegas.csv", "macro,,2020-01-21,-72500.0,725.0,0.002"),
         ("endings.csv", "note-1,macro,2020-01-21,0.25,0.0025"),
+        ("greeks.csv", "note-1,micro,-1.5,0.015,0.0001,1.0000000000000002e-6,-0.5,0.005"),
+        ("book_vega_hedge.csv", "micro,CLG20,put,2020-01-21,55.5,12.0,0.12"),
+        ("book_grid.csv", "micro,-0.2,0.1,-300000.0,3000.0"),
+        ("explanation.csv", "note-0,micro,cash,0.01,0.0001"),
     ] {
         assert!(files[name].lines().any(|line| line == row), "no {row} in\n{}", files[name]);
     }
@@ -83,6 +88,9 @@ fn the_summary_gives_the_answer() {
         "Fit. Errors are in bp of vol. In premium they are 0.0058 on average and 0.020 at worst.",
         "note-1 autocallable 1,001,000 1.00000 ± 0.01960 0.99000 ± 0.01940",
         "note-2 0.01000 ± 0.00020 0.60 ± 0.01 relevant",
+        "note-0 -1.5000 ± 0.0294 0.000100 ± 0.000002 -0.5000 ± 0.0098",
+        "CLG20 55.5 put 2020-01-21 12.0 ± 0.2",
+        "<crash> -0.1000 -0.1000 -0.1000 -300,000",
         "value 3,000,000 ± 58,800 2,900,000 ± 56,840",
         "CLG20 -5.0 -5.0 -5.0 -5.0",
         "CLG20 -0.0250 -0.0250 -0.0250 -75,000",
@@ -92,6 +100,11 @@ fn the_summary_gives_the_answer() {
     ] {
         assert!(has_line(&text, line), "no {line} in\n{text}");
     }
+    let first_lines = text.lines().take(8).collect::<Vec<_>>().join(" ");
+    assert!(
+        first_lines.contains("is worth 3,000,000 ± 58,800. To hedge its delta, in lots: sell 5.0 CLG20,"),
+        "{text}"
+    );
 }
 
 #[test]
@@ -113,7 +126,11 @@ fn the_summary_says_which_rungs_it_leaves_off() {
 fn a_large_book_and_chain_stay_readable() {
     let findings = study(1000, 100);
     let text = summary(&findings.results);
-    assert!(text.lines().count() < 250 && text.lines().all(|line| line.width() <= 100), "{text}");
+    let [all, further] =
+        [&text[..], &text[text.find("Skew by future").unwrap()..text.find("Warnings").unwrap()]]
+            .map(|it| it.lines().count());
+    assert!(all - further < 250 && further < 60, "{all} lines, of which {further} on further risk");
+    assert!(text.lines().all(|line| line.width() <= 100), "{text}");
     assert!(text.contains("note-999") && text.contains("333 relevant") && text.contains("985 more"));
 
     let page = &written(&findings, Some(&findings.results))["report.html"];

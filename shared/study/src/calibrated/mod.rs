@@ -17,7 +17,7 @@ pub use self::saved::LoadError;
 use crate::error::{Faults, StudyError};
 use crate::farm::Farm;
 use crate::in_process::InProcess;
-use crate::job::{self, CommodityJob, Job, Numerics, Product, Risk, SearchMethod};
+use crate::job::{self, CommodityJob, Grid, Job, Numerics, Product, Risk, Scenario, SearchMethod};
 use crate::plan::Plan;
 use crate::plan::commodity::CommodityPlan;
 use crate::plan::resolution::Resolution;
@@ -28,7 +28,7 @@ use crate::results::{Findings, ModelFit, Parameters, SelfCheck};
 use crate::stages::commodity_model::{self, Checked};
 use crate::stages::micro_model::{self, Micro};
 use crate::stages::study::Study;
-use crate::stages::{pricing, self_check, smiles};
+use crate::stages::{pricing, repricing, self_check, smiles};
 use crate::warning::{Code, Notice, Warning};
 
 /// The paths of deltas and vegas, where a request names none.
@@ -74,6 +74,8 @@ pub struct Request {
     pub products: Vec<Product>,
     /// Without `compare`, which needs a macro model.
     pub risk: Risk,
+    pub scenarios: Vec<Scenario>,
+    pub grid: Option<Grid>,
     /// By default, prices have a standard error of at most 0.0002 and sensitivities 262,144 paths.
     /// The steps and the particles are the model's, and cannot be set here.
     pub numerics: Numerics,
@@ -208,14 +210,11 @@ impl CalibratedModel {
         let study = Study::new(&plan, farm, progress);
         let (checked, horizon) =
             (self.checked_for(&study)?, plan.horizon().unwrap_or(plan.markets.valuation_date));
-        let mut priced = pricing::price(
-            &study,
-            Some(&micro_model::join(&study, &checked, &plan.needs, false)?),
-            None,
-            None,
-        )?;
+        let model = micro_model::join(&study, &checked, &plan.needs, false)?;
+        let mut priced = pricing::price(&study, Some(&model), None, None)?;
+        repricing::add(&study, &checked, &model, &mut priced)?;
         progress.advance(Phase::Done, 1.0);
-        let payoffs = std::mem::take(&mut priced.payoffs);
+        let payoffs = std::mem::take(&mut priced.curves);
         let results = study.results(
             checked.into_iter().map(|(root, it)| (root, it.report)).collect(),
             Vec::new(),
@@ -248,6 +247,8 @@ impl CalibratedModel {
         Ok(Job {
             products: request.products.clone(),
             risk: request.risk,
+            scenarios: request.scenarios.clone(),
+            grid: request.grid.clone(),
             numerics,
             warnings,
             ..self.job.clone()

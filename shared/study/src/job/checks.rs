@@ -43,6 +43,7 @@ impl Job {
         if are_markets_sound {
             index_checks::check(self, &mut faults);
             self.check_products(&mut faults);
+            self.check_scenarios(&mut faults);
         }
         faults.finish()
     }
@@ -156,6 +157,11 @@ impl Risk {
     pub fn faults(&self, has_macro: bool) -> Vec<Fault> {
         let mut faults = Faults::default();
         faults.require(has_macro || !self.compare, "compare", "needs a [macro] model to compare with");
+        faults.require(
+            self.vega || !self.smile,
+            "smile",
+            "needs `vega = true`, since its ladders stand beside the level's",
+        );
         faults.0
     }
 }

@@ -5,6 +5,7 @@ mod index_checks;
 #[doc(hidden)]
 pub mod limits;
 mod market_checks;
+mod scenario;
 mod solve;
 
 use std::collections::BTreeMap;
@@ -23,6 +24,7 @@ use contango_quant::underlying::Fixings;
 pub use self::checks::parameter_faults;
 pub(crate) use self::market_checks::latest_date;
 pub use self::market_checks::short_table_warnings;
+pub use self::scenario::{Grid, Moves, Scenario};
 pub use self::solve::Solve;
 pub use crate::error::Fault;
 use crate::warning::{Code, Warning};
@@ -62,6 +64,9 @@ pub struct Job {
     pub search: SearchSettings,
     pub products: Vec<Product>,
     pub risk: Risk,
+    pub scenarios: Vec<Scenario>,
+    /// The file's `risk.grid`.
+    pub grid: Option<Grid>,
     /// What reading the input found worth saying.
     pub warnings: Vec<Warning>,
     /// The codes that `--strict` lets pass.
@@ -119,6 +124,8 @@ impl Job {
             search: SearchSettings::default(),
             products: Vec::new(),
             risk: Risk::default(),
+            scenarios: Vec::new(),
+            grid: None,
             warnings: Vec::new(),
             accepted_warnings: Vec::new(),
         }
@@ -205,7 +212,7 @@ impl Product {
 pub struct Numerics {
     pub calibration_paths: Option<u64>,
     pub pricing_paths: Option<u64>,
-    /// For vol shifts, deltas and vegas; `pricing_paths`, if that is given, by default.
+    /// For every sensitivity and scenario; `pricing_paths`, if that is given, by default.
     pub risk_paths: Option<u64>,
     /// For the reported premiums of spread options.
     pub spread_paths: Option<u64>,
@@ -260,6 +267,16 @@ pub struct Risk {
     pub delta: bool,
     pub vega: bool,
     pub vega_bump: VegaBump,
+    /// With several commodities, also their cross-gammas.
+    pub gamma: bool,
+    pub theta: bool,
+    pub rho: bool,
+    /// The skew and curvature ladders.
+    pub smile: bool,
+    pub correlation: bool,
+    pub parameters: bool,
+    /// The file's `explain = false`: an earlier run gives its parameters, and the change since is not explained.
+    pub unexplained: bool,
 }
 
 /// How a ladder moves one smile.
@@ -267,7 +284,7 @@ pub struct Risk {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum VegaBump {
-    /// Up and down by 0.002, or less where the refit needs it.
+    /// The derivative, which is the limit of moves up and down.
     #[default]
     Central,
     /// Up by 0.01, as in the paper.

@@ -9,6 +9,7 @@ mod outline;
 pub mod prior;
 pub mod resolution;
 pub mod sampling;
+pub mod scenarios;
 pub mod searched_quotes;
 pub mod space;
 pub mod spread_plan;
@@ -44,11 +45,13 @@ pub struct Plan<'a> {
     pub schedule: Option<Schedule>,
     pub macro_model: Option<Space>,
     pub sampling: Sampling,
+    /// The run from which the book's change is explained.
+    pub explained_from: Option<&'a Results>,
     pub warnings: Vec<Warning>,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(job: &'a Job, earlier: Option<&Results>) -> Result<Self, StudyError> {
+    pub fn new(job: &'a Job, earlier: Option<&'a Results>) -> Result<Self, StudyError> {
         Self::reaching(job, earlier, None)
     }
 
@@ -60,7 +63,7 @@ impl<'a> Plan<'a> {
         Ok(plan)
     }
 
-    fn reaching(job: &'a Job, earlier: Option<&Results>, until: Option<Date>) -> Result<Self, StudyError> {
+    fn reaching(job: &'a Job, earlier: Option<&'a Results>, until: Option<Date>) -> Result<Self, StudyError> {
         job.check()?;
         let (markets, mut warnings, mut commodities) = (job.markets(), Vec::new(), Vec::new());
         let payoffs = needs::payoffs(job, &markets)?;
@@ -95,7 +98,10 @@ impl<'a> Plan<'a> {
                     .warning(format!("the earlier run is dated {}, after this one", earlier.valuation_date)),
             );
         }
+        let is_explained = !job.risk.unexplained && !job.products.is_empty();
         let mut plan = Self {
+            explained_from: earlier
+                .filter(|it| is_explained && it.book.is_some() && it.valuation_date < markets.valuation_date),
             job,
             markets,
             commodities,
@@ -110,7 +116,7 @@ impl<'a> Plan<'a> {
         let first = plan.commodities.iter().map(|it| (it.root().into(), it.first_resolution())).collect();
         plan.schedule =
             (!plan.needs.is_empty()).then(|| plan.schedule_at(&plan.needs, &first, false)).transpose()?;
-        Ok(plan)
+        scenarios::check(&plan).map(|()| plan)
     }
 
     /// The schedule of some of its needs, with each commodity at its resolution. With `whole_curves`, no future waits.
@@ -120,10 +126,7 @@ impl<'a> Plan<'a> {
         resolutions: &ByRoot<Resolution>,
         whole_curves: bool,
     ) -> Result<Schedule, StudyError> {
-        let schedule =
-            Schedule::of_series(&self.markets, needs, &|root| resolutions[root].stepping, whole_curves);
-        let schedule = schedule.map_err(|gap| commodity::too_short(needs, gap))?;
-        Ok(resolutions.iter().fold(schedule, |schedule, (root, resolution)| resolution.apply(root, schedule)))
+        schedule_on(&self.markets, needs, resolutions, whole_curves)
     }
 
     /// What is needed of the job's own index, if anything.
@@ -145,6 +148,18 @@ impl<'a> Plan<'a> {
     pub fn compares(&self) -> bool {
         self.job.risk.compare && !self.job.products.is_empty()
     }
+}
+
+/// As [`Plan::schedule_at`], on any markets.
+pub fn schedule_on(
+    markets: &Markets,
+    needs: &Needs,
+    resolutions: &ByRoot<Resolution>,
+    whole_curves: bool,
+) -> Result<Schedule, StudyError> {
+    let schedule = Schedule::of_series(markets, needs, &|root| resolutions[root].stepping, whole_curves);
+    let schedule = schedule.map_err(|gap| commodity::too_short(needs, gap))?;
+    Ok(resolutions.iter().fold(schedule, |schedule, (root, resolution)| resolution.apply(root, schedule)))
 }
 
 /// A commodity's fit in an earlier run. A job of one commodity takes that of a run of one, whatever its root.

@@ -4,7 +4,7 @@ use contango_quant::simulation::Schedule;
 
 use super::budget::Budget;
 use super::commodity::CommodityPlan;
-use super::sampling::{BUMP_COST, Blocks, Rounds, Sampling, SearchBlocks};
+use super::sampling::{BUMP_COST, Blocks, Rounds, Sampling, SearchBlocks, TANGENT_COST};
 use super::space::Space;
 use super::{Plan, spread_plan};
 use crate::job::SearchMethod;
@@ -126,6 +126,8 @@ impl Plan<'_> {
                 (job.risk.compare, "compare the models"),
                 (job.risk.delta, "give deltas"),
                 (job.risk.vega, "give vega ladders"),
+                (job.risk.smile, "give skew and curvature ladders"),
+                (job.risk.gamma, "give gammas"),
             ];
             lines.extend(
                 risks
@@ -133,6 +135,10 @@ impl Plan<'_> {
                     .filter(|(asked, _)| *asked)
                     .map(|(_, line)| format!("{line} {}", paths(sampling.risk))),
             );
+            let repricings = self.repricings().into_iter().filter(|&(_, models, _)| models > 0);
+            lines.extend(repricings.map(|(purpose, models, blocks)| {
+                format!("price {models} models {purpose}, each on {} paths", blocks.paths())
+            }));
         }
         if self.commodities.iter().any(|it| it.schedule.is_some() || it.spreads.last_expiry().is_some()) {
             lines.push(
@@ -143,6 +149,35 @@ impl Plan<'_> {
         lines
     }
 
+    /// What the book is priced again for, in how many models, and on which blocks.
+    fn repricings(&self) -> [(&'static str, usize, Blocks); 6] {
+        let (Self { job, sampling, .. }, held) = (self, self.held().count());
+        let parameters: usize = self.held().map(|it| it.commodity.micro.len() + it.micro.free.len()).sum();
+        let scenarios = job.scenarios.len() + job.grid.as_ref().map_or(0, |grid| grid.vols.len());
+        let count =
+            |is_asked: bool, models: usize| if is_asked && !job.products.is_empty() { models } else { 0 };
+        [
+            ("for theta", count(job.risk.theta, 2), sampling.repricing),
+            ("for the scenarios", count(scenarios > 0, 1 + scenarios), sampling.repricing),
+            (
+                "for cross-gammas",
+                count(job.risk.gamma && held > 1, 1 + held * (held + 1)),
+                sampling.repricing,
+            ),
+            (
+                "for the correlations",
+                count(job.risk.correlation, held * held.saturating_sub(1)),
+                sampling.slopes,
+            ),
+            ("for the parameters", count(job.risk.parameters, 1 + 2 * parameters), sampling.slopes),
+            (
+                "to explain the change since the earlier run",
+                count(self.explained_from.is_some(), 7),
+                sampling.repricing,
+            ),
+        ]
+    }
+
     /// The expected work of each phase, in steps of one future, for the time left. A phase may come twice.
     pub fn work(&self) -> Vec<(Phase, f64)> {
         let Self { job, sampling, .. } = self;
@@ -151,8 +186,9 @@ impl Plan<'_> {
             (|blocks| cost(self.schedule.as_ref(), blocks), |blocks| cost(macro_schedule.as_ref(), blocks));
         let (has_macro, shifts) = (weight(self.macro_model.is_some()), weight(self.compares()));
         let rungs = |plan: &CommodityPlan| weight(job.risk.vega) * plan.chain.expiries().len() as f64;
-        let bumps = BUMP_COST
-            * (shifts + 2.0 * self.held().map(rungs).fold(0.0, f64::max) + 4.0 * weight(job.risk.delta));
+        let tangents = (1.0 + 2.0 * weight(job.risk.smile)) * self.held().map(rungs).fold(0.0, f64::max);
+        let bumps =
+            BUMP_COST * (shifts + weight(job.risk.delta) + weight(job.risk.gamma)) + TANGENT_COST * tangents;
         let both = |blocks| micro(blocks) + index_alone(blocks);
         let pricing =
             both(&sampling.pricing.first) + (weight(bumps > 0.0) + bumps) * both(&sampling.risk.first);
@@ -164,7 +200,14 @@ impl Plan<'_> {
                 has_macro
                     * (3e8 + 3.0 * shifts * micro(&sampling.vol_shifts) + index_alone(&sampling.macro_vols)),
             ),
-            (Phase::Bumps, self.held().map(|it| 3.0 * rungs(it) * it.fit_work()).sum()),
+            (Phase::Bumps, self.held().map(|it| weight(job.risk.vega) * it.fit_work()).sum()),
+            (
+                Phase::Repricing,
+                self.repricings()
+                    .iter()
+                    .map(|(_, models, blocks)| *models as f64 * cost(self.schedule.as_ref(), blocks))
+                    .sum(),
+            ),
             (Phase::Pricing, weight(!job.products.is_empty()) * pricing),
         ];
         self.commodities.iter().flat_map(|it| it.work(sampling)).chain(together).collect()

@@ -6,8 +6,12 @@ use crate::job::Job;
 
 const CALIBRATION_PATHS: u64 = 1 << 15;
 const PRICING_PATHS: u64 = 1 << 22;
-/// A path costs ten times as much under all the bumps as under none, and a vega needs fewer.
+/// A path costs about three times as much with its tangents, and a vega needs fewer.
 const RISK_PATHS: u64 = 3 << 19;
+/// A difference of two prices on the same random numbers needs fewer still.
+const REPRICING_PATHS: u64 = 1 << 19;
+/// With smoothed conditions, for the many models of parameters and correlations.
+const SLOPE_PATHS: u64 = 1 << 17;
 /// Index vols are good to about 1 bp with these.
 const INDEX_VOL_PATHS: u64 = 1 << 19;
 /// The noise of the vols that the macro model is fitted to is part of its prices' errors.
@@ -44,6 +48,8 @@ pub const JACKKNIFE_GROUPS: usize = 8;
 
 /// A bumped model shares the base's random numbers and its past, so it costs about this much of it.
 pub const BUMP_COST: f64 = 0.25;
+/// The same for one tangent.
+pub const TANGENT_COST: f64 = 0.08;
 
 /// The uses of the seed whose random numbers must be independent.
 #[derive(Clone, Copy)]
@@ -58,6 +64,7 @@ enum Purpose {
     Spreads,
     SelfCheck,
     Solving,
+    Repricing,
 }
 
 impl Purpose {
@@ -67,7 +74,7 @@ impl Purpose {
         match self {
             Self::IndexVols | Self::Pricing | Self::Spreads | Self::SelfCheck | Self::Solving => 1,
             Self::Search | Self::Anchor => 2,
-            Self::VolShifts | Self::Risk | Self::FitError => 8,
+            Self::VolShifts | Self::Risk | Self::FitError | Self::Repricing => 8,
         }
     }
 }
@@ -124,6 +131,10 @@ pub struct Sampling {
     pub pricing: Rounds,
     /// For vol shifts, deltas and vegas.
     pub risk: Rounds,
+    /// For theta, scenarios, cross-gammas and the explanation.
+    pub repricing: Blocks,
+    /// For the derivatives by parameters and correlations.
+    pub slopes: Blocks,
     pub fit_error: Blocks,
     /// For finding about where a term gives a price.
     pub bracketing: Blocks,
@@ -183,6 +194,13 @@ impl Sampling {
             };
             SearchBlocks { index: blocks(paths), spreads: blocks(paths / SEARCH_PATHS_PER_SPREAD_PATH) }
         };
+        let repricing = |default: u64| {
+            cut(
+                Purpose::Repricing,
+                numerics.risk_paths.or(numerics.pricing_paths).unwrap_or(default.min(most_paths)),
+                FEWEST_BLOCKS,
+            )
+        };
         Self {
             coarse_search: search(Purpose::Search, calibration_paths / 4, 1),
             full_search: search(Purpose::Search, calibration_paths, 1),
@@ -211,6 +229,8 @@ impl Sampling {
                 RISK_PATHS,
                 numerics.vega_stderr,
             ),
+            repricing: repricing(REPRICING_PATHS),
+            slopes: repricing(SLOPE_PATHS),
             fit_error: cut(Purpose::FitError, (target_paths / 16).min(LARGEST_BLOCK), 1),
             bracketing: cut(Purpose::Solving, ROUGH_PATHS.min(own_vol_paths), FEWEST_BLOCKS),
             has_book: !job.products.is_empty(),

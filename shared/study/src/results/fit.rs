@@ -24,6 +24,10 @@ pub struct ModelFit {
     /// One row for each parameter that was searched for.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub identification: Vec<Identification>,
+    /// Where the job asks for parameter risk: for each principal axis of the parameters that fit about
+    /// equally well, its two ends.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub alternatives: Vec<[Parameters; 2]>,
     /// One row for each input quote; the micro model only.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub futures_fit: Vec<FuturesFit>,

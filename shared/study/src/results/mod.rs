@@ -1,6 +1,7 @@
 //! What a study finds: `results.json`, and the exhibits that only tables and the report show.
 
 mod fit;
+mod risk;
 mod valuation;
 
 use std::collections::BTreeMap;
@@ -9,6 +10,7 @@ use contango_quant::Date;
 use serde::{Deserialize, Serialize};
 
 pub use self::fit::*;
+pub use self::risk::*;
 pub use self::valuation::*;
 use crate::warning::Notice;
 
@@ -27,6 +29,15 @@ pub struct Results {
     pub valuation_date: Date,
     pub index_level: f64,
     pub futures: Vec<FuturePrice>,
+    /// The levels of the job's further indices. This and the next let a later run explain its change.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub index_levels: BTreeMap<String, f64>,
+    /// `(years, continuously compounded rate)`, where there is a book. One pair is a flat rate.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub zero_rates: Vec<(f64, f64)>,
+    /// The date of the run that the valuations' explanations start from.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub explained_from: Option<Date>,
     /// The paths behind each price and index vol, where anything was simulated.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pricing_paths: Option<u64>,

@@ -5,6 +5,10 @@ use contango_quant::estimate::Estimate;
 use contango_quant::products::Status;
 use serde::{Deserialize, Serialize};
 
+use super::{
+    Explanation, GridPoint, HedgeLeg, PairRisk, ParameterRange, ParameterRisk, ScenarioChange, SmileRisk,
+};
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ProductResult {
@@ -68,6 +72,33 @@ pub struct Valuation {
     pub knock_in_chance: Option<Estimate>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cash_flows: Vec<CashFlow>,
+    /// I² ∂²V/∂I².
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub index_gamma: Option<Estimate>,
+    /// ∂V/∂r.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rho: Option<Estimate>,
+    /// The change in value, with any cash paid, by the next close. This and the rest are the micro model's alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub theta: Option<Estimate>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pairs: Vec<PairRisk>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub smile_risk: Vec<SmileRisk>,
+    /// The options, and then the futures, where there is a notional.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub vega_hedge: Vec<HedgeLeg>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parameter_risk: Vec<ParameterRisk>,
+    /// Present where some parameter was searched for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parameter_range: Option<ParameterRange>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub scenarios: Vec<ScenarioChange>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub grid: Vec<GridPoint>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub explanation: Option<Explanation>,
 }
 
 /// The expected payment for one observation, undiscounted.
@@ -121,6 +152,7 @@ pub struct Vega {
     pub expiry: Date,
     #[serde(flatten)]
     pub estimate: Estimate,
+    /// The rise of vol that it is taken over; 0 for the derivative.
     pub bump: f64,
 }
 

@@ -2,28 +2,87 @@
 
 use nalgebra::DMatrix;
 
-use super::{Linearised, Loss};
+use super::{Linearised, Loss, Objective, Precision, Searcher};
+use crate::error::StudyError;
 use crate::plan::space::{Free, Space};
-use crate::results::{Bound, Identification};
+use crate::results::{Bound, Identification, Parameters};
 
 /// These two are shares of a parameter's box.
 const PINNED: f64 = 0.1;
 const ON_BOUND: f64 = 0.005;
 
-/// Priors do not count.
-pub(super) fn identify(
-    space: &Space,
-    point: &[f64],
-    Linearised { errors, slopes }: &Linearised,
-    loss: &Loss,
-) -> Vec<Identification> {
+/// An alternative may move the quotes by this many times their resolution, or it is drawn back.
+const MOST_MISFIT: f64 = 1.25;
+const MOST_DRAWINGS_BACK: usize = 5;
+
+/// The curvature of the quotes' squared moves, in resolutions, by shares of the box. Priors do not count.
+fn information(space: &Space, Linearised { errors, slopes }: &Linearised, loss: &Loss) -> DMatrix<f64> {
     let scale = 1.0 / (loss.resolution(errors) * (loss.quotes as f64).sqrt());
     let slope = |quote: usize, i: usize| scale * slopes[i][quote] * space.free[i].width();
     let jacobian = DMatrix::from_fn(loss.quotes, space.free.len(), slope);
     // The identity stands for the box: no parameter can make up for another by leaving it.
+    jacobian.tr_mul(&jacobian) + DMatrix::identity(space.free.len(), space.free.len())
+}
+
+impl<O: Objective> Searcher<'_, O> {
+    /// The ends of each principal axis of the region that fits about as well as `point`. Slopes can mislead
+    /// so far out, so each end is evaluated, and drawn back until it does fit.
+    pub(super) fn alternatives(
+        &mut self,
+        point: &[f64],
+        linearised: &Linearised,
+    ) -> Result<Vec<[Parameters; 2]>, StudyError> {
+        let (space, axes) = (self.space, information(self.space, linearised, &self.loss).symmetric_eigen());
+        let end = |axis: usize, sign: f64| {
+            let coordinate = |(i, free): (usize, &Free)| {
+                let reach =
+                    sign * axes.eigenvectors[(i, axis)] / axes.eigenvalues[axis].sqrt() * free.width();
+                (point[i] + reach).clamp(free.coordinate(free.min), free.coordinate(free.max))
+            };
+            space.free.iter().enumerate().map(coordinate).collect::<Vec<f64>>()
+        };
+        let mut ends: Vec<Vec<f64>> =
+            (0..point.len()).flat_map(|axis| [end(axis, -1.0), end(axis, 1.0)]).collect();
+        let (mut unsure, quotes): (Vec<usize>, _) = ((0..ends.len()).collect(), self.loss.quotes);
+        for _ in 0..MOST_DRAWINGS_BACK {
+            let points: Vec<Vec<f64>> = unsure.iter().map(|&at| ends[at].clone()).collect();
+            let mut evaluated = self.errors(Precision::Full, &points)?.into_iter();
+            unsure.retain(|&at| {
+                let misfit = evaluated.next().and_then(Result::ok).map_or(4.0, |errors| {
+                    let squares: f64 = errors[..quotes]
+                        .iter()
+                        .zip(&linearised.errors)
+                        .map(|(end, best)| (end - best) * (end - best))
+                        .sum();
+                    (squares / quotes as f64).sqrt() / self.loss.resolution(&linearised.errors)
+                });
+                // Where slopes mislead, the misfit grows about as the square of the distance.
+                let share = if misfit > MOST_MISFIT { misfit.sqrt().recip() } else { return false };
+                ends[at].iter_mut().zip(point).for_each(|(end, best)| *end = best + share * (*end - best));
+                true
+            });
+            if unsure.is_empty() {
+                break;
+            }
+        }
+        Ok(ends
+            .as_chunks()
+            .0
+            .iter()
+            .map(|[low, high]| [space.parameters(low), space.parameters(high)])
+            .collect())
+    }
+}
+
+pub(super) fn identify(
+    space: &Space,
+    point: &[f64],
+    linearised: &Linearised,
+    loss: &Loss,
+) -> Vec<Identification> {
     let identity = DMatrix::identity(space.free.len(), space.free.len());
     let covariance =
-        (jacobian.tr_mul(&jacobian) + &identity).cholesky().map_or(identity, |factors| factors.inverse());
+        information(space, linearised, loss).cholesky().map_or(identity, |factors| factors.inverse());
     let row = |(i, (free, &at)): (usize, (&Free, &f64))| {
         let (range, reach) = (free.max - free.min, covariance[(i, i)].sqrt() * free.width());
         let uncertainty = (free.value(at + reach) - free.value(at)).min(range);

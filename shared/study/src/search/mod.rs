@@ -52,6 +52,11 @@ pub trait Objective {
         false
     }
 
+    /// Whether the fit is to list other parameters that are about as good.
+    fn wants_alternatives(&self) -> bool {
+        false
+    }
+
     fn evaluate(&mut self, precision: Precision, points: &[Parameters]) -> Result<Vec<Errors>, StudyError>;
 
     /// Makes evaluations at full precision as exact as it can near `best`. Returns the noise that is
@@ -222,6 +227,11 @@ impl<O: Objective> Searcher<'_, O> {
     fn conclude(mut self, Optimum { point, linearised, cut_short }: Optimum) -> Result<Found, StudyError> {
         let linearised = linearised.map_or_else(|| self.linearise(&point), Ok)?;
         let identification = identification::identify(self.space, &point, &linearised, &self.loss);
+        let alternatives = if self.objective.wants_alternatives() {
+            self.alternatives(&point, &linearised)?
+        } else {
+            Vec::new()
+        };
         let errors = linearised.errors;
         self.record.loss = self.loss.of(&errors);
         let by_kind = self.fit_each_kind(Evaluated { point: point.clone(), errors })?;
@@ -230,6 +240,7 @@ impl<O: Objective> Searcher<'_, O> {
             sources: self.space.sources(&point),
             search: Some(self.record),
             identification,
+            alternatives,
             ..ModelFit::default()
         };
         Ok(Found { fit, cut_short, by_kind })

@@ -7,6 +7,7 @@ use contango_quant::contract::Contract;
 use contango_quant::simulation::{Schedule, Simulated};
 
 use crate::farm::Halted;
+use crate::plan::scenarios::Shape;
 
 /// The vol shift that the gap between the models is measured in.
 pub const ONE_POINT: f64 = 0.01;
@@ -31,13 +32,15 @@ pub enum Bucket {
     IndexExpiry(Date),
 }
 
-/// A model with its vols moved.
+/// One rung of one ladder.
+pub type RungName = (Bucket, Shape);
+
+/// A model with its vols up by [`ONE_POINT`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Bump {
-    /// Every futures vol, up by [`ONE_POINT`].
+    /// Every futures vol.
     VolShift,
-    VegaUp(Bucket),
-    VegaDown(Bucket),
+    Rung(RungName),
 }
 
 /// A price that has a delta.
@@ -70,11 +73,23 @@ pub fn spots(schedule: &Schedule) -> Vec<Spot> {
 /// A figure of each trade, in the book's order and per unit of notional.
 pub type ByTrade = Vec<f64>;
 
+/// Weights of trades, by their place in the book.
+pub type Position = [(usize, f64)];
+
+pub fn total(position: &Position, by_trade: &[f64]) -> f64 {
+    position.iter().map(|&(trade, weight)| weight * by_trade[trade]).sum()
+}
+
 /// One block's sensitivities.
 #[derive(Default)]
 pub struct RiskBlock {
-    /// The bumped price less the base's.
-    pub changes: BTreeMap<Bump, ByTrade>,
+    /// This and the next two are empty unless asked for.
+    pub vol_shift: ByTrade,
+    pub gammas: ByTrade,
+    /// The part of rho that is the interest on total-return indices.
+    pub carry: ByTrade,
+    /// `∂V/∂σ`.
+    pub vegas: BTreeMap<RungName, ByTrade>,
     /// `F ∂V/∂F`.
     pub deltas: BTreeMap<Asset, ByTrade>,
 }

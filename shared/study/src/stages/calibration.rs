@@ -230,6 +230,10 @@ impl Objective for MicroObjective<'_> {
         self.plan.searched.index.is_empty() && !CURVE_PARAMETERS.contains(&parameter)
     }
 
+    fn wants_alternatives(&self) -> bool {
+        self.study.job.risk.parameters
+    }
+
     fn evaluate(&mut self, precision: Precision, points: &[Parameters]) -> Result<Vec<Errors>, StudyError> {
         let corrections = if precision == Precision::Full { &self.corrections[..] } else { &[] };
         let corrected = |quotes: ModelQuotes| {

@@ -1,49 +1,40 @@
-//! The bumped models of a vega ladder.
+//! The rungs of the vega, skew and curvature ladders.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use contango_protocol::task::Shift;
+use contango_protocol::task::{Shift, Task};
 use contango_quant::Date;
 use contango_quant::contract::Contract;
-use contango_quant::local_vol::{Fit, LocalVol};
+use contango_quant::local_vol::{Fit, Tangent};
 
-use super::bumps::{Bucket, Bump, FutureName, ONE_POINT};
+use super::bumps::{Bucket, FutureName, ONE_POINT, RungName};
 use super::macro_model::{INDEX, Macro};
 use super::model::{self, Model, Refit};
 use super::study::{Study, outcome};
 use crate::error::StudyError;
 use crate::job::VegaBump;
 use crate::plan::commodity::CommodityPlan;
+use crate::plan::scenarios::Shape;
 use crate::progress::Span;
 
-/// Small enough for one month's smile to move alone without a calendar arbitrage.
-const CENTRAL_BUMP: f64 = 0.002;
-
 pub struct Rung {
-    pub bucket: Bucket,
-    pub bump: f64,
-    up: Refit,
-    /// Only a central bump has one.
-    down: Option<Refit>,
+    pub name: RungName,
+    pub method: Method,
+}
+
+pub enum Method {
+    /// Of the commodity with that root.
+    Derivative(String, Tangent),
+    OnePointUp(Refit),
 }
 
 impl Rung {
-    pub fn models(&self) -> impl Iterator<Item = (Bump, &Refit)> {
-        let down = self.down.iter().map(|down| (Bump::VegaDown(self.bucket.clone()), down));
-        std::iter::once((Bump::VegaUp(self.bucket.clone()), &self.up)).chain(down)
-    }
-
-    /// ∂V/∂σ, from the `change` of price under each bump.
-    pub fn vega(&self, change: impl Fn(Bump) -> f64) -> f64 {
-        let up = change(Bump::VegaUp(self.bucket.clone()));
-        match self.down {
-            Some(_) => (up - change(Bump::VegaDown(self.bucket.clone()))) / (2.0 * self.bump),
-            None => up / self.bump,
-        }
+    pub fn bump(&self) -> f64 {
+        if let Method::OnePointUp(_) = self.method { ONE_POINT } else { 0.0 }
     }
 }
 
-/// One rung for each future that has fitted options.
+/// For each future that has fitted options, one rung of each ladder that the job asks for.
 pub fn of_futures(study: &Study, micro: &Model) -> Result<Vec<Rung>, StudyError> {
     let ladders = study
         .side_by_side(study.plan.held(), |study, plan| of_commodity(study, plan, &micro.fits[plan.root()]))?;
@@ -56,18 +47,17 @@ fn of_commodity(study: &Study, plan: &CommodityPlan, fit: &Fit) -> Result<Vec<Ru
     for (contracts, &expiry) in chain.contracts().iter().zip(chain.expiries()).take(fit.smiles.len()) {
         last_expiries.extend(contracts.iter().map(|&contract| (contract, expiry)));
     }
-    let pattern = |(&moved, &expiry): (&Contract, &Date)| {
-        let weights = |contracts: &Vec<Contract>| match contracts.contains(&moved) {
-            true => contracts.iter().map(|&contract| f64::from(u8::from(contract == moved))).collect(),
-            false => Vec::new(),
-        };
-        (
-            Bucket::Future(FutureName { root: plan.root().into(), contract: moved }, expiry),
-            chain.contracts().iter().map(weights).collect(),
-        )
-    };
-    let patterns = last_expiries.iter().map(pattern).collect();
-    rungs_of(study, (plan.root(), fit), patterns, Span::MICRO_LADDER)
+    let shapes = if study.job.risk.smile { &Shape::ALL[..] } else { &[Shape::Level] };
+    let patterns = last_expiries.into_iter().flat_map(|(moved, expiry)| {
+        shapes.iter().map(move |&shape| {
+            let bucket = Bucket::Future(FutureName { root: plan.root().into(), contract: moved }, expiry);
+            (
+                (bucket, shape),
+                plan.shift(|contract, place| if contract == moved { shape.at(place) } else { 0.0 }),
+            )
+        })
+    });
+    rungs_of(study, (plan.root(), fit), patterns.collect(), Span::MICRO_LADDER)
 }
 
 /// One rung for each quoted expiry and for the horizon; without quotes, for each fitted expiry.
@@ -89,7 +79,7 @@ pub fn of_index(study: &Study, model: &Macro) -> Result<Vec<Rung>, StudyError> {
             neighbour.map_or(1.0, |neighbour| ((years - neighbour) / (times[i] - neighbour)).max(0.0))
         };
         (
-            Bucket::IndexExpiry(expiry),
+            (Bucket::IndexExpiry(expiry), Shape::Level),
             fit.smiles.iter().map(|smile| vec![weight(smile.years); smile.targets.len()]).collect(),
         )
     };
@@ -99,35 +89,35 @@ pub fn of_index(study: &Study, model: &Macro) -> Result<Vec<Rung>, StudyError> {
 fn rungs_of(
     study: &Study,
     (root, fit): (&str, &Fit),
-    patterns: Vec<(Bucket, Shift)>,
+    patterns: Vec<(RungName, Shift)>,
     span: Span,
 ) -> Result<Vec<Rung>, StudyError> {
-    let (buckets, mut shifts): (Vec<Bucket>, Vec<Shift>) = patterns.into_iter().unzip();
-    let refit = |local_vol: LocalVol| Refit::from([(root.into(), local_vol)]);
-    let rung = |bucket, bump, relative_miss, up, down: Option<LocalVol>| {
-        let name = match &bucket {
+    let is_bumped = |((_, shape), _): &(RungName, Shift)| {
+        *shape == Shape::Level && study.job.risk.vega_bump == VegaBump::Paper
+    };
+    let (bumped, derived): (Vec<_>, Vec<_>) = patterns.into_iter().partition(is_bumped);
+    let (bumped, mut shifts): (Vec<_>, Vec<Shift>) = bumped.into_iter().unzip();
+    let (derived, patterns): (Vec<_>, Vec<Shift>) = derived.into_iter().unzip();
+    shifts.iter_mut().flatten().flatten().for_each(|weight| *weight *= ONE_POINT);
+    let refits = model::refit(study, fit, &shifts, span)?.into_iter();
+    let refits =
+        refits.map(|it| (it.miss / ONE_POINT, Method::OnePointUp([(root.into(), it.local_vol)].into())));
+    let task = (!patterns.is_empty())
+        .then_some(Task::Tangents { fit: study.share(fit)?, patterns: study.share(&patterns)? });
+    let tangents = study.gather(task.into_iter().collect(), span, outcome!(Tangents))?.into_iter().flatten();
+    let tangents = tangents.map(|it| (it.miss, Method::Derivative(root.into(), it)));
+    let rung = |(name, (relative_miss, method)): (RungName, (f64, Method))| {
+        let moved = match &name.0 {
             Bucket::Future(future, _) => future.code(),
             Bucket::IndexExpiry(expiry) => format!("the index expiry {expiry}"),
         };
-        model::warn_if_inexact(study, &format!("the vega bump of {name}"), relative_miss);
-        Rung { bucket, bump, up: refit(up), down: down.map(refit) }
+        let ladder = match name.1 {
+            Shape::Level => "vega",
+            Shape::Skew => "skew",
+            Shape::Curvature => "curvature",
+        };
+        model::warn_if_inexact(study, &format!("the {ladder} bump of {moved}"), relative_miss);
+        Rung { name, method }
     };
-    Ok(match study.job.risk.vega_bump {
-        VegaBump::Central => {
-            let tasks = model::bump_tasks(study, fit, &shifts, Some(CENTRAL_BUMP))?;
-            let refits = buckets.into_iter().zip(study.gather(tasks, span, outcome!(CentralBump))?);
-            refits
-                .map(|(bucket, it)| {
-                    rung(bucket, it.size, it.relative_miss(), it.up.local_vol, Some(it.down.local_vol))
-                })
-                .collect()
-        }
-        VegaBump::Paper => {
-            shifts.iter_mut().flatten().flatten().for_each(|weight| *weight *= ONE_POINT);
-            let refits = buckets.into_iter().zip(model::refit(study, fit, &shifts, span)?);
-            refits
-                .map(|(bucket, it)| rung(bucket, ONE_POINT, it.miss / ONE_POINT, it.local_vol, None))
-                .collect()
-        }
-    })
+    Ok(bumped.into_iter().zip(refits).chain(derived.into_iter().zip(tangents)).map(rung).collect())
 }

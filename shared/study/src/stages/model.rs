@@ -4,7 +4,7 @@ use contango_protocol::blob::BlobId;
 use contango_protocol::task::{Run, Shift, Task};
 use contango_quant::Date;
 use contango_quant::index::ByRoot;
-use contango_quant::local_vol::{Bumped, Fit, LocalVol, Slice, Smile};
+use contango_quant::local_vol::{Bumped, Conditions, Fit, LocalVol, Slice, Smile};
 use contango_quant::parameters::CurveDynamics;
 use contango_quant::simulation::{Block, CurveModel, Models, Schedule};
 
@@ -68,6 +68,10 @@ pub struct Shared {
 }
 
 impl Shared {
+    pub fn new(study: &Study, schedule: &Schedule, models: &Models) -> Result<Self, Halted> {
+        Ok(Self { schedule: study.share(schedule)?, models: study.share(models)? })
+    }
+
     pub fn on(self, block: Block) -> Run {
         Run { schedule: self.schedule, models: self.models, block }
     }
@@ -92,23 +96,21 @@ pub fn share<'m>(
     model: &Model,
     bumps: impl IntoIterator<Item = &'m Refit>,
 ) -> Result<Shared, Halted> {
-    let models = Models { bumps: bumps.into_iter().cloned().collect(), ..model.base.clone() };
-    Ok(Shared { schedule: study.share(&model.schedule)?, models: study.share(&models)? })
+    Shared::new(
+        study,
+        &model.schedule,
+        &Models { bumps: bumps.into_iter().cloned().collect(), ..model.base.clone() },
+    )
 }
 
-pub fn bump_tasks(
-    study: &Study,
-    fit: &Fit,
-    shifts: &[Shift],
-    central: Option<f64>,
-) -> Result<Vec<Task>, Halted> {
-    let fit = study.share(fit)?;
-    shifts.iter().map(|shift| Ok(Task::Bump { fit, shift: study.share(shift)?, central })).collect()
+pub fn refit_task(study: &Study, fit: &Fit, shift: &Shift, conditions: Conditions) -> Result<Task, Halted> {
+    Ok(Task::Bump { fit: study.share(fit)?, shift: study.share(shift)?, conditions })
 }
 
 /// Refits to the model's own vols plus each shift.
 pub fn refit(study: &Study, fit: &Fit, shifts: &[Shift], span: Span) -> Result<Vec<Bumped>, StudyError> {
-    study.gather(bump_tasks(study, fit, shifts, None)?, span, outcome!(Bumped))
+    let tasks = shifts.iter().map(|shift| refit_task(study, fit, shift, Conditions::default()));
+    study.gather(tasks.collect::<Result<_, _>>()?, span, outcome!(Bumped))
 }
 
 pub fn local_vol_curves(study: &Study, local_vol: &LocalVol) -> Vec<Curve> {

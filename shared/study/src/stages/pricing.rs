@@ -5,19 +5,20 @@ use std::ops::Range;
 use contango_protocol::blob::BlobId;
 use contango_protocol::task::Task;
 
+use contango_quant::index::ByRoot;
 use contango_quant::products::Payoff;
-use contango_quant::simulation::{BlockMeans, Book};
+use contango_quant::simulation::{Asked, BlockMeans, Book, Models};
 
-use super::bumps::{self, Bump, ByTrade, RiskBlock};
-use super::ladder::{self, Rung};
+use super::bumps::{self, Bump, ByTrade, ONE_POINT, RiskBlock, RungName};
+use super::ladder::{self, Method, Rung};
 use super::macro_model::Macro;
 use super::model::{self, Model, Refit, Shared};
 use super::study::{Priced, Study, outcome};
 use super::valuation::{self, Samples};
-use super::{cash_flows, solving};
+use super::{cash_flows, hedge, solving};
 use crate::error::StudyError;
 use crate::farm::Halted;
-use crate::plan::sampling::{BUMP_COST, Rounds};
+use crate::plan::sampling::{BUMP_COST, Rounds, TANGENT_COST};
 use crate::progress::{Phase, Span};
 use crate::results::{ProductResult, Valuation};
 use crate::warning::Code;
@@ -27,6 +28,10 @@ use crate::warning::Code;
 const MOST_MODEL_STEPS: usize = 16_384;
 /// That bound grows with the commodities, up to this many.
 const MOST_COMMODITIES_IN_A_TASK: usize = 6;
+/// The same for tangents, which take half a kB a step.
+const MOST_TANGENT_STEPS: usize = 1 << 17;
+/// They are worked out so many at a time.
+const TANGENTS_TOGETHER: usize = 16;
 /// A round aims at this many times the blocks that the errors so far call for.
 const ROUND_MARGIN: f64 = 1.1;
 /// It never multiplies the blocks by more than this.
@@ -40,10 +45,11 @@ enum Figures {
     Risk,
 }
 
-/// Some of a model's bumps, which one task prices together.
+/// Some of a model's bumps and tangents, which one task prices together.
 struct BumpGroup {
     shared: Shared,
     bumps: Vec<Bump>,
+    tangents: Vec<RungName>,
 }
 
 /// One model's share of the pricing: its tasks for a block, and what they have given.
@@ -83,9 +89,11 @@ pub fn price(
     let Some(micro) = micro.filter(|_| !job.products.is_empty()) else { return Ok(Priced::default()) };
     let mut payoffs = study.plan.payoffs.clone();
     let solved = solving::solve(study, micro, &mut payoffs)?;
-    let has_risk = job.risk.compare || job.risk.delta || job.risk.vega;
+    let has_risk = job.risk.compare || job.risk.vega || asked(study) != Asked::default();
     let rungs = if job.risk.vega { ladder::of_futures(study, micro)? } else { Vec::new() };
+    let hedge_options = hedge::options(study.plan, micro, &rungs);
     let mut pricers = vec![Pricer::new(study, (&payoffs, has_risk), micro, shifted, rungs)?];
+    pricers[0].samples.hedge_options = hedge_options;
     if let Some(fitted @ Macro { model, refits, .. }) = macro_model {
         let rungs = if job.risk.vega { ladder::of_index(study, fitted)? } else { Vec::new() };
         // A trade on another underlying keeps its place, and pays nothing.
@@ -115,9 +123,28 @@ pub fn price(
             let [risk_paths, pricing_paths] =
                 counts.map(|count| Some(count.paths()).filter(|&paths| paths > 0));
             products.iter_mut().zip(solved).for_each(|(product, solved)| product.solved = solved);
-            let payoffs = cash_flows::curves(study.plan, &payoffs);
-            return Ok(Priced { products, book: Some(book), pricing_paths, risk_paths, payoffs });
+            let curves = cash_flows::curves(study.plan, &payoffs);
+            return Ok(Priced {
+                products,
+                book: Some(book),
+                pricing_paths,
+                risk_paths,
+                curves,
+                payoffs,
+                explained_from: None,
+            });
         }
+    }
+}
+
+fn asked(Study { job, plan, .. }: &Study) -> Asked {
+    let earns_interest =
+        plan.needs.keys().filter_map(|series| plan.markets.index_of(series)).any(|index| index.total_return);
+    Asked {
+        values: false,
+        deltas: job.risk.delta,
+        gamma: job.risk.gamma,
+        carry: job.risk.rho && earns_interest,
     }
 }
 
@@ -133,11 +160,19 @@ fn price_changes(
     }
     let run = model::share(study, model, refits)?.on(study.plan.sampling.fit_error.get(0));
     let means = study.gather(
-        vec![Task::Price { run, book, deltas: false }],
+        vec![Task::Price { run, book, asked: Asked::default() }],
         Span::MACRO_FIT_NOISE,
         outcome!(Price),
     )?;
     Ok(means.into_iter().flat_map(|means| means.changes).collect())
+}
+
+/// By trade and flow, the derivative of its discount factor by the rate.
+fn durations(study: &Study, payoffs: &[Payoff]) -> Vec<Vec<f64>> {
+    let of_payoff = |payoff: &Payoff| {
+        payoff.flows.iter().map(|flow| -study.plan.markets.years_to(flow.paid) * flow.discount).collect()
+    };
+    payoffs.iter().map(of_payoff).collect()
 }
 
 impl Pricer {
@@ -148,18 +183,37 @@ impl Pricer {
         shifted: Option<&Refit>,
         rungs: Vec<Rung>,
     ) -> Result<Self, StudyError> {
-        let vol_shift = shifted.map(|local_vol| (Bump::VolShift, local_vol));
-        let models: Vec<(Bump, &Refit)> =
-            vol_shift.into_iter().chain(rungs.iter().flat_map(Rung::models)).collect();
+        let (mut models, mut tangents) =
+            (Vec::from_iter(shifted.map(|refit| (Bump::VolShift, refit))), Vec::new());
+        for Rung { name, method } in &rungs {
+            match method {
+                Method::OnePointUp(refit) => models.push((Bump::Rung(name.clone()), refit)),
+                Method::Derivative(root, tangent) => tangents.push((name, root, tangent)),
+            }
+        }
         // A bump takes the steps of one commodity, and the base model that each task repeats those of all.
         let commodities = model.fits.len();
         let room = MOST_MODEL_STEPS * commodities.min(MOST_COMMODITIES_IN_A_TASK)
             / (model.schedule.steps() / commodities);
-        let tasks = models.len().div_ceil(room.max(2)).max(1);
+        let tangent_room = (MOST_TANGENT_STEPS / (model.schedule.steps() / commodities))
+            .max(1)
+            .next_multiple_of(TANGENTS_TOGETHER);
+        let tasks = models.len().div_ceil(room.max(2)).max(tangents.len().div_ceil(tangent_room)).max(1);
         let group = |i: usize| {
             let share = &models[i * models.len() / tasks..(i + 1) * models.len() / tasks];
-            let (bumps, local_vols): (Vec<Bump>, Vec<&Refit>) = share.iter().cloned().unzip();
-            Ok(BumpGroup { shared: model::share(study, model, local_vols)?, bumps })
+            let (bumps, refits) =
+                share.iter().map(|(bump, refit)| (bump.clone(), Refit::clone(refit))).unzip();
+            let (own, mut by_root) =
+                (tangents.chunks(tangent_room).nth(i).unwrap_or_default(), ByRoot::<Vec<_>>::new());
+            own.iter().for_each(|&(_, root, tangent)| {
+                by_root.entry(root.clone()).or_default().push(tangent.clone())
+            });
+            let shared = Shared::new(
+                study,
+                &model.schedule,
+                &Models { bumps: refits, tangents: by_root, ..model.base.clone() },
+            )?;
+            Ok(BumpGroup { shared, bumps, tangents: own.iter().map(|it| it.0.clone()).collect() })
         };
         let book = Book::new(&model.schedule, &model.base, &study.plan.markets, payoffs, is_smoothed)?;
         Ok(Self {
@@ -167,7 +221,13 @@ impl Pricer {
             base: model::share(study, model, [])?,
             groups: (0..tasks).map(group).collect::<Result<_, StudyError>>()?,
             future_steps: model.schedule.future_steps(0),
-            samples: Samples::new(bumps::spots(&model.schedule), shifted.is_some(), rungs, book.biases()),
+            samples: Samples::new(
+                bumps::spots(&model.schedule),
+                shifted.is_some(),
+                rungs,
+                book.biases(),
+                durations(study, payoffs),
+            ),
         })
     }
 
@@ -177,10 +237,25 @@ impl Pricer {
         if group == 0 {
             let assets = spots.iter().map(|spot| spot.asset.clone()).filter(|_| has_deltas).collect();
             let deltas = bumps::by_name(assets, means.deltas)?.collect();
-            risk_blocks.push(RiskBlock { deltas, ..RiskBlock::default() });
+            risk_blocks.push(RiskBlock {
+                deltas,
+                gammas: means.gammas,
+                carry: means.carry,
+                ..RiskBlock::default()
+            });
         }
-        if let Some(block) = risk_blocks.last_mut() {
-            block.changes.extend(bumps::by_name(self.groups[group].bumps.clone(), means.changes)?);
+        let (BumpGroup { bumps, tangents, .. }, Some(block)) = (&self.groups[group], risk_blocks.last_mut())
+        else {
+            return Ok(());
+        };
+        block.vegas.extend(bumps::by_name(tangents.clone(), means.vegas)?);
+        for (bump, changes) in bumps::by_name(bumps.clone(), means.changes)? {
+            match bump {
+                Bump::VolShift => block.vol_shift = changes,
+                Bump::Rung(name) => {
+                    drop(block.vegas.insert(name, changes.iter().map(|change| change / ONE_POINT).collect()))
+                }
+            }
         }
         Ok(())
     }
@@ -192,21 +267,25 @@ fn price_round(study: &Study, pricers: &mut [Pricer], counts: &[BlockCount]) -> 
     for BlockCount { figures, rounds, blocks, .. } in counts {
         for (pricer, Pricer { book, base, groups, future_steps, .. }) in pricers.iter().enumerate() {
             for block in blocks.clone().map(|number| rounds.first.get(number)) {
-                let mut add = |shared: Shared, group: Option<usize>, bumps: usize| {
+                let mut add = |shared: Shared, group: Option<usize>, extra_cost: f64| {
                     let task = Task::Price {
                         run: shared.on(block),
                         book: *book,
-                        deltas: has_deltas && group == Some(0),
+                        asked: if group == Some(0) { asked(study) } else { Asked::default() },
                     };
                     let steps = (future_steps * u64::from(block.paths)) as f64;
-                    tasks.push((task, steps * (1.0 + BUMP_COST * bumps as f64)));
+                    tasks.push((task, steps * (1.0 + extra_cost)));
                     parts.push(Part { pricer, group });
                 };
                 match figures {
-                    Figures::Prices => add(*base, None, 0),
-                    Figures::Risk => {
-                        groups.iter().enumerate().for_each(|(i, it)| add(it.shared, Some(i), it.bumps.len()))
-                    }
+                    Figures::Prices => add(*base, None, 0.0),
+                    Figures::Risk => groups.iter().enumerate().for_each(|(i, it)| {
+                        add(
+                            it.shared,
+                            Some(i),
+                            BUMP_COST * it.bumps.len() as f64 + TANGENT_COST * it.tangents.len() as f64,
+                        )
+                    }),
                 }
             }
         }

@@ -6,7 +6,7 @@
 use contango_protocol::task::Task;
 use contango_quant::estimate::Estimate;
 use contango_quant::products::{Payoff, TermError};
-use contango_quant::simulation::{BlockMeans, Book};
+use contango_quant::simulation::{Asked, BlockMeans, Book};
 
 use super::model::{self, Model};
 use super::study::{Study, outcome};
@@ -140,8 +140,11 @@ fn price(
     }
     let book = Book::new(&model.schedule, &model.base, &study.plan.markets, &payoffs, false)?;
     let (shared, book) = (model::share(study, model, [])?, study.share(&book)?);
-    let tasks =
-        blocks.all().into_iter().map(|block| Task::Price { run: shared.on(block), book, deltas: false });
+    let tasks = blocks.all().into_iter().map(|block| Task::Price {
+        run: shared.on(block),
+        book,
+        asked: Asked::default(),
+    });
     let means: Vec<BlockMeans> =
         study.gather(tasks.collect(), Span::new(Phase::Pricing, 0.0, 0.0), outcome!(Price))?;
     let mut prices = vec![Vec::new(); searches.len()];

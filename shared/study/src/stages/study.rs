@@ -7,7 +7,9 @@ use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::task::{Outcome, Task};
 use contango_quant::Date;
 use contango_quant::correlation::Correlation;
+use contango_quant::discount::Discount;
 use contango_quant::index::ByRoot;
+use contango_quant::products::Payoff;
 use jiff::ToSpan;
 use serde::Serialize;
 
@@ -38,7 +40,10 @@ pub struct Priced {
     pub book: Option<Book>,
     pub pricing_paths: Option<u64>,
     pub risk_paths: Option<u64>,
-    pub payoffs: Vec<PayoffCurve>,
+    pub curves: Vec<PayoffCurve>,
+    /// With the terms that were solved for.
+    pub payoffs: Vec<Payoff>,
+    pub explained_from: Option<Date>,
 }
 
 impl<'a> Study<'a> {
@@ -135,6 +140,9 @@ impl<'a> Study<'a> {
             valuation_date: markets.valuation_date,
             index_level: markets.index.level,
             futures: futures.collect(),
+            index_levels: markets.indices.iter().map(|(name, index)| (name.clone(), index.level)).collect(),
+            zero_rates: if priced.book.is_some() { zero_rates(&markets.discount) } else { Vec::new() },
+            explained_from: priced.explained_from,
             pricing_paths: priced
                 .pricing_paths
                 .or(is_simulated.then(|| self.plan.sampling.index_vols.paths())),
@@ -194,6 +202,15 @@ impl<'a> Study<'a> {
             .into_iter()
             .map(unpack)
             .collect()
+    }
+}
+
+fn zero_rates(discount: &Discount) -> Vec<(f64, f64)> {
+    match discount {
+        Discount::Curve(pillars) if !pillars.is_empty() => {
+            pillars.iter().map(|&(years, _)| (years, discount.zero_rate(years))).collect()
+        }
+        flat => vec![(1.0, flat.zero_rate(1.0))],
     }
 }
 

@@ -30,11 +30,11 @@ pub struct Readings<'a> {
 }
 
 pub struct Machine {
-    simd: Simd,
+    pub(super) simd: Simd,
     /// An instruction writes to the spare, which then changes places with its register.
     #[allow(clippy::vec_box)]
-    registers: Vec<Box<Tile>>,
-    spare: Box<Tile>,
+    pub(super) registers: Vec<Box<Tile>>,
+    pub(super) spare: Box<Tile>,
 }
 
 impl Machine {
@@ -58,6 +58,24 @@ impl Machine {
         change(self.simd, program.result, self.tile(program.result, readings), base)
     }
 
+    /// Runs one instruction. The spare then has what its register held before.
+    pub(super) fn step(
+        &mut self,
+        program: &Program,
+        instruction: &Instruction,
+        readings: Readings,
+        steepness: &[f32],
+    ) {
+        run(
+            self.simd,
+            self,
+            (std::slice::from_ref(instruction), &program.ramps),
+            readings,
+            steepness,
+            &mut [],
+        );
+    }
+
     /// One over the half width of each of a program's ramps.
     pub fn measure(&mut self, program: &Program, readings: Readings) -> Vec<f32> {
         let mut steepness = Vec::new();
@@ -68,19 +86,12 @@ impl Machine {
                         as f32,
                 );
             }
-            run(
-                self.simd,
-                self,
-                (std::slice::from_ref(instruction), &program.ramps),
-                readings,
-                &steepness,
-                &mut [],
-            );
+            self.step(program, instruction, readings, &steepness);
         }
         steepness
     }
 
-    fn tile<'a>(&'a self, operand: Operand, readings: Readings<'a>) -> &'a Tile {
+    pub(super) fn tile<'a>(&'a self, operand: Operand, readings: Readings<'a>) -> &'a Tile {
         tile(&self.registers, operand, readings)
     }
 }
@@ -122,7 +133,7 @@ fn tile<'a>(registers: &'a [Box<Tile>], operand: Operand, readings: Readings<'a>
 
 impl Operand {
     #[inline(always)]
-    fn of(self, source: f32) -> f32 {
+    pub(super) fn of(self, source: f32) -> f32 {
         self.scale * source + self.offset
     }
 }

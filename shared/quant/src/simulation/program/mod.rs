@@ -1,10 +1,12 @@
 //! A payoff as instructions on tiles of paths. Every kind of product runs on this one evaluator.
 
+mod adjoint;
 mod evaluate;
 mod lower;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::adjoint::Adjoints;
 pub(super) use self::evaluate::{Machine, Readings, Tally};
 pub(super) use self::lower::Lowering;
 use crate::graph::Operation;
@@ -17,6 +19,12 @@ pub(super) struct Program {
     pub tallies: u32,
     /// What it leaves for its caller.
     pub result: Operand,
+}
+
+impl Program {
+    pub fn is_nothing(&self) -> bool {
+        self.result == Operand::default()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

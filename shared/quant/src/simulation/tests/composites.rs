@@ -11,7 +11,7 @@ use crate::products::{European, Terms, Trade};
 use crate::replay::{self, Settlements};
 use crate::roll::RollRule;
 
-const HORIZON: Date = date(2020, 2, 21);
+pub const HORIZON: Date = date(2020, 2, 21);
 /// Root, price over crude's, and vol.
 const COMMODITIES: [(&str, f64, f64); 3] = [("CL", 1.0, 0.3), ("GC", 25.0, 0.2), ("NG", 0.04, 0.6)];
 const CORRELATIONS: [(&str, &str, f64); 3] = [("CL", "GC", -0.3), ("CL", "NG", 0.6), ("GC", "NG", 0.1)];
@@ -39,7 +39,7 @@ fn markets() -> Markets {
 }
 
 /// Each reweights heavily in January 2020.
-fn families() -> [Markets; 2] {
+pub fn families() -> [Markets; 2] {
     let [mut gsci, mut bcom] = [markets(), markets()];
     gsci.index.quantities = [(2019, by_root([1.0, 0.01, 5.0])), (2020, by_root([0.3, 0.02, 30.0]))].into();
     bcom.index.quantities = [(2019, by_root([1.0, 0.01, 5.0]))].into();
@@ -47,22 +47,22 @@ fn families() -> [Markets; 2] {
     [gsci, bcom]
 }
 
-fn models(dynamics: Dynamics) -> Models {
+pub fn models(dynamics: Dynamics) -> Models {
     let curve = |(root, _, vol): (&str, f64, f64)| {
         let (dynamics, local_vol) = (dynamics.with_zeta(Some(0.1)), LocalVol::flat(dynamics.a, vol));
         (root.into(), CurveModel { dynamics, local_vol, particles: Particles::AS_GIVEN })
     };
     let mut correlations = Correlations::default();
     CORRELATIONS.iter().for_each(|&(one, other, value)| correlations.set(one, other, value));
-    Models { curves: COMMODITIES.map(curve).into(), correlations, bumps: Vec::new() }
+    Models { curves: COMMODITIES.map(curve).into(), correlations, ..Models::default() }
 }
 
 /// Gas takes more steps than the others at first.
-fn uneven(schedule: Result<Schedule, crate::market::CurveGap>) -> Schedule {
+pub fn uneven(schedule: Result<Schedule, crate::market::CurveGap>) -> Schedule {
     schedule.unwrap().halved_until("NG", date(2020, 1, 10)).halved_until("NG", date(2019, 12, 20))
 }
 
-fn means(
+pub fn means(
     schedule: &Schedule,
     models: &Models,
     paths: u32,

@@ -6,6 +6,7 @@ mod digitals;
 mod notes;
 mod repricing;
 mod spreads;
+mod tangents;
 
 use jiff::civil::date;
 

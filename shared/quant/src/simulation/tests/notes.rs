@@ -32,7 +32,8 @@ fn figures(
     )
     .unwrap();
     let all = estimates((&schedule, dynamics, local_vols), blocks(16, paths, 2048), |simulation| {
-        let BlockMeans { trades, changes, deltas } = simulation.value(&book, true).unwrap();
+        let BlockMeans { trades, changes, deltas, .. } =
+            simulation.value(&book, crate::simulation::Asked::DELTAS).unwrap();
         let of_trade = |at: usize| {
             [trades[at].price, deltas.iter().map(|delta| delta[at]).sum()]
                 .into_iter()

@@ -3,20 +3,26 @@
 //! Every figure is first formed block by block, so sums, differences and ratios carry the
 //! correlation that shared paths give them.
 
+mod gap;
+
+use std::collections::BTreeSet;
+
 use contango_quant::estimate::Estimate;
 use contango_quant::products::Payoff;
 use contango_quant::simulation::TradeMeans;
 use contango_quant::underlying::Underlying;
 
-use super::bumps::{Asset, Bucket, Bump, ByTrade, RiskBlock, Spot};
+use super::bumps::{Asset, Bucket, ByTrade, FutureName, Position, RiskBlock, Spot, total};
 use super::cash_flows;
+use super::hedge::HedgeOption;
 use super::ladder::Rung;
 use crate::job::{Job, Product};
 use crate::plan::Plan;
-use crate::results::{Book, CommodityRisk, Delta, Gap, ProductResult, Valuation, Vega, Verdict};
+use crate::plan::scenarios::Shape;
+use crate::results::{Book, CommodityRisk, Delta, HedgeLeg, ProductResult, SmileRisk, Valuation, Vega};
 
-/// A gap of this many vol shifts is relevant.
-const RELEVANT: f64 = 0.5;
+/// The ramps' bias in a gamma, over that in a delta.
+pub const GAMMA_BIAS: f64 = 5.0;
 
 /// What the blocks of one model have given.
 pub struct Samples {
@@ -25,6 +31,9 @@ pub struct Samples {
     rungs: Vec<Rung>,
     /// The bias that a trade's ramps can leave in a delta, as a share of it.
     biases: ByTrade,
+    /// By trade and flow, the derivative of its discount factor by the rate.
+    durations: Vec<Vec<f64>>,
+    pub hedge_options: Vec<HedgeOption>,
     pub price_blocks: Vec<Vec<TradeMeans>>,
     pub risk_blocks: Vec<RiskBlock>,
     /// The changes of price under each of the macro model's [`Refits`](super::macro_model::Refits) of
@@ -32,9 +41,6 @@ pub struct Samples {
     pub vol_noise: Vec<ByTrade>,
     pub shift_noise: Vec<ByTrade>,
 }
-
-/// Weights of trades, by their place in the book.
-type Position = [(usize, f64)];
 
 /// A position, and what it is exposed to.
 struct Holding<'a> {
@@ -45,10 +51,6 @@ struct Holding<'a> {
     roots: Vec<&'a str>,
     /// What it is multiplied by in a hedge.
     notional: Option<f64>,
-}
-
-fn total(position: &Position, by_trade: &[f64]) -> f64 {
-    position.iter().map(|&(trade, weight)| weight * by_trade[trade]).sum()
 }
 
 fn estimate<B>(blocks: &[B], figure: impl Fn(&B) -> f64) -> Estimate {
@@ -62,12 +64,20 @@ fn fit_error(noise: &[ByTrade], position: &Position) -> f64 {
 }
 
 impl Samples {
-    pub fn new(spots: Vec<Spot>, has_vol_shift: bool, rungs: Vec<Rung>, biases: ByTrade) -> Self {
+    pub fn new(
+        spots: Vec<Spot>,
+        has_vol_shift: bool,
+        rungs: Vec<Rung>,
+        biases: ByTrade,
+        durations: Vec<Vec<f64>>,
+    ) -> Self {
         Self {
             spots,
             has_vol_shift,
             rungs,
             biases,
+            durations,
+            hedge_options: Vec::new(),
             price_blocks: Vec::new(),
             risk_blocks: Vec::new(),
             vol_noise: Vec::new(),
@@ -90,7 +100,7 @@ impl Samples {
     }
 
     fn vol_shift(&self, position: &Position) -> Estimate {
-        let change = estimate(&self.risk_blocks, |block| total(position, &block.changes[&Bump::VolShift]));
+        let change = estimate(&self.risk_blocks, |block| total(position, &block.vol_shift));
         self.with_vega_bias(position, change).widened(fit_error(&self.shift_noise, position))
     }
 
@@ -125,11 +135,92 @@ impl Samples {
         self.with_delta_bias(holding.position, estimate(&self.risk_blocks, sum))
     }
 
-    /// The rungs of the index, and those of any of `roots`.
-    fn rungs_of<'r>(&'r self, roots: &'r [&str]) -> impl Iterator<Item = &'r Rung> + Clone {
-        self.rungs
+    /// Of one ladder, the rungs of the index and those of any of `roots`.
+    fn rungs_of<'r>(&'r self, shape: Shape, roots: &'r [&str]) -> impl Iterator<Item = &'r Rung> + Clone {
+        let is_read =
+            |bucket: &Bucket| !matches!(bucket, Bucket::Future(it, _) if !roots.contains(&&it.root[..]));
+        self.rungs.iter().filter(move |rung| rung.name.1 == shape && is_read(&rung.name.0))
+    }
+
+    fn gamma(&self, position: &Position) -> Estimate {
+        let gamma = estimate(&self.risk_blocks, |block| total(position, &block.gammas));
+        gamma.widened(GAMMA_BIAS * self.bias(position) * gamma.value)
+    }
+
+    fn rho(&self, position: &Position) -> Estimate {
+        let of_trade = |means: &TradeMeans, durations: &[f64]| {
+            means.cash.iter().zip(durations).map(|(cash, duration)| cash * duration).sum::<f64>()
+        };
+        let discounting = estimate(&self.price_blocks, |block| {
+            position
+                .iter()
+                .map(|&(trade, weight)| weight * of_trade(&block[trade], &self.durations[trade]))
+                .sum()
+        });
+        if self.risk_blocks.first().is_none_or(|block| block.carry.is_empty()) {
+            return discounting;
+        }
+        let carry = self
+            .with_delta_bias(position, estimate(&self.risk_blocks, |block| total(position, &block.carry)));
+        Estimate { value: discounting.value + carry.value, ..discounting.widened(carry.stderr) }
+    }
+
+    fn smile_risk(&self, Holding { position, roots, .. }: &Holding) -> Vec<SmileRisk> {
+        let risk = |(skew, curvature): (&Rung, &Rung)| {
+            let Bucket::Future(ref future, expiry) = skew.name.0 else { return None };
+            let [skew, curvature] = [skew, curvature].map(|rung| self.vega(position, std::iter::once(rung)));
+            Some(SmileRisk { contract: future.code(), expiry, skew, curvature })
+        };
+        self.rungs_of(Shape::Skew, roots)
+            .zip(self.rungs_of(Shape::Curvature, roots))
+            .filter_map(risk)
+            .collect()
+    }
+
+    fn vega_hedge(
+        &self,
+        job: &Job,
+        &Holding { position, ref roots, notional, .. }: &Holding,
+    ) -> Vec<HedgeLeg> {
+        let Some(notional) = notional.filter(|_| !self.hedge_options.is_empty()) else { return Vec::new() };
+        let is_read = |future: &FutureName| roots.contains(&&future.root[..]);
+        let options = || self.hedge_options.iter().filter(|option| is_read(&option.future));
+        let lots = |option: &HedgeOption, block: &RiskBlock| {
+            notional * option.lots(|rung| total(position, &block.vegas[rung]))
+        };
+        let of_option = |option: &HedgeOption| HedgeLeg {
+            contract: option.future.code(),
+            option: Some(option.listed.clone()),
+            lots: self.with_vega_bias(position, estimate(&self.risk_blocks, |block| lots(option, block))),
+        };
+        let of_future = |future: &FutureName| {
+            let (asset, lot_size) = (Asset::Future(future.clone()), job.commodity(&future.root)?.lot_size);
+            let (spot, own): (_, Vec<_>) = (
+                self.spots.iter().find(|spot| spot.asset == asset),
+                options().filter(|it| it.future == *future).collect(),
+            );
+            let held = |block: &RiskBlock| {
+                let trades = spot.map_or(0.0, |spot| {
+                    notional * total(position, &block.deltas[&asset]) / (spot.price * lot_size)
+                });
+                own.iter().fold(trades, |held, option| held + option.delta * lots(option, block))
+            };
+            Some(HedgeLeg {
+                contract: future.code(),
+                option: None,
+                lots: self.with_vega_bias(position, estimate(&self.risk_blocks, held)).scaled(-1.0),
+            })
+        };
+        let simulated = self
+            .spots
             .iter()
-            .filter(|rung| !matches!(&rung.bucket, Bucket::Future(it, _) if !roots.contains(&&it.root[..])))
+            .filter_map(|spot| if let Asset::Future(future) = &spot.asset { Some(future) } else { None });
+        let futures: BTreeSet<&FutureName> = options()
+            .map(|it| &it.future)
+            .chain(simulated)
+            .filter(|it| job.risk.delta && is_read(it))
+            .collect();
+        options().map(of_option).chain(futures.into_iter().filter_map(of_future)).collect()
     }
 
     fn by_commodity(&self, job: &Job, holding: &Holding) -> Vec<CommodityRisk> {
@@ -137,7 +228,10 @@ impl Samples {
         let risk = |&root: &&str| CommodityRisk {
             root: root.into(),
             index_delta: job.risk.delta.then(|| self.index_delta(holding, Some(root))),
-            total_vega: job.risk.vega.then(|| self.vega(holding.position, self.rungs_of(&[root]))),
+            total_vega: job
+                .risk
+                .vega
+                .then(|| self.vega(holding.position, self.rungs_of(Shape::Level, &[root]))),
         };
         let is_asked = is_micro && holding.roots.len() > 1 && (job.risk.delta || job.risk.vega);
         holding.roots.iter().filter(|_| is_asked).map(risk).collect()
@@ -145,20 +239,19 @@ impl Samples {
 
     /// The sum of the vegas of `rungs`.
     fn vega<'r>(&self, position: &Position, rungs: impl Iterator<Item = &'r Rung> + Clone) -> Estimate {
-        let sum = |block: &RiskBlock| {
-            rungs.clone().map(|rung| rung.vega(|bump| total(position, &block.changes[&bump]))).sum()
-        };
+        let sum =
+            |block: &RiskBlock| rungs.clone().map(|rung| total(position, &block.vegas[&rung.name])).sum();
         self.with_vega_bias(position, estimate(&self.risk_blocks, sum))
     }
 
     fn value(&self, job: &Job, holding: &Holding) -> Valuation {
-        let (position, rungs) = (holding.position, self.rungs_of(&holding.roots));
+        let (position, rungs) = (holding.position, self.rungs_of(Shape::Level, &holding.roots));
         let vega = |rung: &Rung| {
-            let (contract, expiry) = match rung.bucket {
+            let (contract, expiry) = match rung.name.0 {
                 Bucket::Future(ref future, expiry) => (Some(future.code()), expiry),
                 Bucket::IndexExpiry(expiry) => (None, expiry),
             };
-            Vega { contract, expiry, estimate: self.vega(position, std::iter::once(rung)), bump: rung.bump }
+            Vega { contract, expiry, estimate: self.vega(position, std::iter::once(rung)), bump: rung.bump() }
         };
         let price = estimate(&self.price_blocks, |block| {
             position.iter().map(|&(trade, weight)| weight * block[trade].price).sum()
@@ -171,6 +264,10 @@ impl Samples {
             deltas: if job.risk.delta { self.deltas(job, holding) } else { Vec::new() },
             vegas: rungs.clone().map(vega).collect(),
             total_vega: job.risk.vega.then(|| self.vega(position, rungs)),
+            index_gamma: job.risk.gamma.then(|| self.gamma(position)),
+            rho: job.risk.rho.then(|| self.rho(position)),
+            smile_risk: self.smile_risk(holding),
+            vega_hedge: self.vega_hedge(job, holding),
             ..Valuation::default()
         }
     }
@@ -212,7 +309,7 @@ pub fn value_book(
             solved: None,
             micro: micro.value_product(plan, trade, payoff),
             macro_model: macro_model.map(|samples| samples.value_product(plan, trade, payoff)),
-            gap: macro_model.filter(|_| micro.has_vol_shift).map(|samples| gap(micro, samples, trade)),
+            gap: macro_model.filter(|_| micro.has_vol_shift).map(|samples| gap::gap(micro, samples, trade)),
         }
     };
     let position: Vec<_> =
@@ -229,48 +326,4 @@ pub fn value_book(
         macro_model: macro_model.filter(|_| elsewhere.is_empty()).map(|it| it.value(job, &holding)),
     };
     (job.products.iter().zip(payoffs).enumerate().map(product).collect(), book)
-}
-
-fn gap(micro: &Samples, macro_model: &Samples, trade: usize) -> Gap {
-    let position = [(trade, 1.0)];
-    let blocks = micro.price_blocks.iter().zip(&macro_model.price_blocks);
-    let differences = blocks.map(|(micro, macro_model)| micro[trade].price - macro_model[trade].price);
-    let difference = Estimate::from_blocks(differences).widened(fit_error(&macro_model.vol_noise, &position));
-    let [per_micro_shift, per_macro_shift] =
-        [micro, macro_model].map(|samples| difference.over(samples.vol_shift(&position)));
-    let verdict = match (per_micro_shift.map(verdict), per_macro_shift.map(verdict)) {
-        (Some(micro), Some(macro_model)) if micro == macro_model => micro,
-        // Nothing is random, as for an option that has been knocked out.
-        (None, None) if difference.value == 0.0 => Verdict::NotRelevant,
-        _ => Verdict::Undecided,
-    };
-    Gap { difference, per_micro_shift, per_macro_shift, verdict }
-}
-
-fn verdict(gap: Estimate) -> Verdict {
-    if gap.value.abs() - gap.half_width() >= RELEVANT {
-        Verdict::Relevant
-    } else if gap.value.abs() + gap.half_width() < RELEVANT {
-        Verdict::NotRelevant
-    } else {
-        Verdict::Undecided
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_verdict_needs_the_whole_interval_on_one_side_of_a_half() {
-        let cases = [
-            (0.3, Verdict::NotRelevant),
-            (0.45, Verdict::Undecided),
-            (-0.55, Verdict::Undecided),
-            (-0.7, Verdict::Relevant),
-        ];
-        for (value, expected) in cases {
-            assert_eq!(verdict(Estimate { value, stderr: 0.05 }), expected, "{value}");
-        }
-    }
 }

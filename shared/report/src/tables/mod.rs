@@ -54,6 +54,9 @@ macro_rules! row {
     ($($value:expr),*) => { [$(Field::fields(&$value)),*].concat() };
 }
 
+// After the macro, which it uses.
+mod risk;
+
 type Row = Vec<Value>;
 
 fn table(file_name: &'static str, header: &str, rows: impl IntoIterator<Item = Row>) -> DataTable {
@@ -107,7 +110,7 @@ pub fn tables(findings: &Findings) -> Vec<DataTable> {
         .chain([self_check(results)])
         .chain(surfaces(findings))
         .chain(trades(results));
-    tables.chain(book(results)).chain([warnings]).collect()
+    tables.chain(book(results)).chain(risk::tables(results)).chain([warnings]).collect()
 }
 
 fn calibration(results: &Results) -> [DataTable; 5] {
