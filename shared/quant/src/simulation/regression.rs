@@ -136,21 +136,23 @@ pub struct Bins {
     recent: [[f32; 4]; CELLS],
     recent_tiles: usize,
     total: [[f64; 4]; CELLS],
+    /// Working space.
+    terms: Tile<[f32; 4]>,
 }
 
 /// Single-precision sums move to double precision this often.
 const TILES_PER_FLUSH: usize = 64;
 
 vectorised! {
-    fn bin(locator: Locator, spot: &Tile, variance: &Tile, sums: &mut [[f32; 4]; CELLS]) {
-        let (mut cells, mut terms) = ([0; TILE], [[0.0; 4]; TILE]);
+    fn bin(locator: Locator, spot: &Tile, variance: &Tile, terms: &mut Tile<[f32; 4]>, sums: &mut [[f32; 4]; CELLS]) {
+        let mut cells = [0; TILE];
         for path in 0..TILE {
             let (cell, offset) = locator.locate(spot[path]);
             cells[path] = cell;
             terms[path] = [1.0, offset, variance[path], offset * variance[path]];
         }
         // Partners are alike, so they are visited far apart: their sums would wait on each other.
-        for (&cell, terms) in cells.iter().zip(&terms) {
+        for (&cell, terms) in cells.iter().zip(terms.iter()) {
             let sum = &mut sums[cell as usize % CELLS];
             *sum = std::array::from_fn(|i| sum[i] + terms[i]);
         }
@@ -158,10 +160,15 @@ vectorised! {
 }
 
 impl Bins {
-    pub const EMPTY: Self = Self { recent: [[0.0; 4]; CELLS], recent_tiles: 0, total: [[0.0; 4]; CELLS] };
+    pub const EMPTY: Self = Self {
+        recent: [[0.0; 4]; CELLS],
+        recent_tiles: 0,
+        total: [[0.0; 4]; CELLS],
+        terms: Tile::splat([0.0; 4]),
+    };
 
     pub fn add(&mut self, simd: Simd, locator: Locator, spot: &Tile, variance: &Tile) {
-        bin(simd, locator, spot, variance, &mut self.recent);
+        bin(simd, locator, spot, variance, &mut self.terms, &mut self.recent);
         self.recent_tiles += 1;
         if self.recent_tiles == TILES_PER_FLUSH {
             self.flush();

@@ -244,12 +244,12 @@ vectorised! {
 #[inline(always)]
 fn centred_delta(place: f32) -> f32 {
     let u = maths::clamp(place, -1.0, 1.0);
-    u * (15.0 / 16.0 + u * u * (-10.0 / 16.0 + u * u * (3.0 / 16.0)))
+    u * maths::polynomial(u * u, [15.0 / 16.0, -10.0 / 16.0, 3.0 / 16.0])
 }
 
 vectorised! {
     fn hedge_gains(ramp: (f32, f32), constant: f32, logs: &Tile, gains: &Tile) -> f64 {
-        sum_over_paths(|path| (constant + HEDGE_SHARE * centred_delta(ramp.0 * logs[path] + ramp.1)) * gains[path])
+        sum_over_paths(|path| HEDGE_SHARE.mul_add(centred_delta(ramp.0.mul_add(logs[path], ramp.1)), constant) * gains[path])
     }
 }
 

@@ -2,6 +2,7 @@
 
 use contango_study::results::{ProductResult, Results, Valuation};
 
+use super::OPEN_ROWS;
 use super::answer::side_table;
 use super::axis::Axis;
 use super::page::{Block, Figure, Legend, Section, Size};
@@ -22,9 +23,13 @@ pub fn section(results: &Results) -> Option<Section> {
         Block::gallery(Size::Large, Legend::new(), risk::whole(results).and_then(grid)),
         Block::folded("Show the grid as a table", [risk::grid(results).map(Block::Table)]),
         Block::row(risk::pairs(results)),
-        Block::row(risk::parameters(results)),
+        folded_if_large(results, "Show the parameters' risk", Block::row(risk::parameters(results))),
     ];
     Section::new("risk", "Further risk", blocks)
+}
+
+fn folded_if_large(results: &Results, summary: &str, block: Option<Block>) -> Option<Block> {
+    if results.products.len() > OPEN_ROWS { Block::folded(summary, [block]) } else { block }
 }
 
 fn grid(book: &Valuation) -> Option<Figure> {
@@ -78,7 +83,11 @@ pub fn explanation(results: &Results) -> Option<Section> {
     let is_large = results.products.len() > MAX_TRADES;
     let blocks = [
         Block::gallery(Size::Large, Legend::new(), [figure]),
-        risk::explanation(results).map(|table| Block::Table(table.untitled())),
+        folded_if_large(
+            results,
+            "Show the causes as a table",
+            risk::explanation(results).map(|table| Block::Table(table.untitled())),
+        ),
         side_table(results, "the causes", by_trade).filter(|_| is_large),
     ];
     Section::new("explanation", "Why the value has moved", blocks)
