@@ -12,6 +12,9 @@ use contango_study::job::Job;
 use contango_study::results::{ModelFit, ProductResult, Results, Verdict};
 use contango_study::warning::Notice;
 
+/// The most trades in a table of less weight.
+const SIDE_ROWS: usize = 200;
+
 pub fn headlines(results: &Results, job: &Job) -> Vec<Headline> {
     let has_notionals = results.products.iter().any(|product| product.notional.is_some());
     let book = results.book.as_ref().filter(|_| has_notionals).map(|book| {
@@ -90,11 +93,7 @@ pub fn trade_table(
     results: &Results,
     table: impl Fn(&[&ProductResult]) -> Option<Table>,
 ) -> [Option<Block>; 2] {
-    let up_to = |limit| {
-        let mut table = table(&trades::largest(results, limit))?;
-        table.note.extend(trades::selection(results, limit).map(|selection| format!(" {selection}")));
-        Some(Block::Table(table))
-    };
+    let up_to = |limit| up_to(results, limit, &table).map(Block::Table);
     let count = results.products.len();
     let summary = format!("Show {}", format::count(count.min(MAX_ROWS), "trade"));
     [up_to(OPEN_ROWS), Block::folded(summary, (count > OPEN_ROWS).then(|| up_to(MAX_ROWS)))]
@@ -106,11 +105,23 @@ pub fn side_table(
     subject: &str,
     table: impl Fn(&[&ProductResult]) -> Option<Table>,
 ) -> Option<Block> {
-    match trade_table(results, table) {
-        [few, None] => few,
-        [_, Some(Block::Folded(_, all))] => Some(Block::Folded(format!("Show {subject} of each trade"), all)),
-        [_, all] => all,
+    let block = Block::Table(up_to(results, SIDE_ROWS, table)?);
+    if results.products.len() > OPEN_ROWS {
+        Block::folded(format!("Show {subject} by trade"), [Some(block)])
+    } else {
+        Some(block)
     }
+}
+
+/// A table of at most `limit` of the largest trades, which says so.
+fn up_to(
+    results: &Results,
+    limit: usize,
+    table: impl Fn(&[&ProductResult]) -> Option<Table>,
+) -> Option<Table> {
+    let mut table = table(&trades::largest(results, limit))?;
+    table.note.extend(trades::selection(results, limit).map(|selection| format!(" {selection}")));
+    Some(table)
 }
 
 pub fn prices(results: &Results) -> Option<Section> {

@@ -139,7 +139,8 @@ fn a_large_book_and_chain_stay_readable() {
     let open: String = parts.collect();
     let [rows, figures] = ["<tr>", "<figure>"].map(|tag| open.matches(tag).count());
     assert!(rows < 200 && figures < 80, "{rows} rows and {figures} figures");
-    assert!(page.len() < 3_000_000 && (0..1000).all(|n| page.contains(&format!(">note-{n}<"))));
+    assert!(page.len() < 3_000_000, "{} bytes", page.len());
+    assert!((0..1000).all(|n| page.contains(&format!(">note-{n}<"))));
 }
 
 #[test]
