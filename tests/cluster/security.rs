@@ -6,8 +6,8 @@ use std::process::Command;
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use contango_tests::nats::{NatsServer, farm_run_command, start_worker, worker_command};
-use contango_tests::process::Process;
+use contango_tests::nats::{NatsServer, farm_run_command, free_port, start_worker, worker_command};
+use contango_tests::process::{Process, eventually};
 use contango_tests::{Finished, TestJob, command, finish, have_program, http, repository};
 use nkeys::KeyPair;
 use serde_json::{Value, json};
@@ -198,4 +198,42 @@ fn a_credentials_file_logs_in() {
     status_with(&server.url(), &[("CONTANGO_NATS_CREDENTIALS_FILE", file.path().to_str().unwrap())])
         .succeeds();
     status_with(&server.url(), &[]).is_refused(&["refused the login"]);
+}
+
+#[test]
+fn the_pushgateway_is_reached_with_a_private_authority_an_encoded_password_and_a_proxy_for_https() {
+    if !have_program("openssl", "TLS") || !have_program("prometheus-pushgateway", "the Pushgateway") {
+        return;
+    }
+    let folder = TempDir::new().unwrap();
+    make_certificates(folder.path());
+    // The hash is that of `p@ss/w:rd`.
+    let login = "basic_auth_users: { me: '$2b$04$/MCMm2EaPgcE2PlS4i5/b.5P8QlfhbqA5BLBJk0aJUUor84zwP/BW' }\n";
+    let tls = "tls_server_config: { cert_file: server.pem, key_file: server.key }\n";
+    let (job, closed) = (TestJob::smiles(), format!("http://127.0.0.1:{}", free_port()));
+    for (scheme, configuration) in [("http", login.to_owned()), ("https", format!("{login}{tls}"))] {
+        let (file, address) =
+            (folder.path().join(format!("{scheme}.yml")), format!("127.0.0.1:{}", free_port()));
+        fs::write(&file, configuration).unwrap();
+        let mut command = Command::new("prometheus-pushgateway");
+        let _gateway = Process::spawn(
+            command
+                .args(["--web.listen-address", &address, "--persistence.file", "", "--web.config.file"])
+                .arg(&file),
+        );
+        eventually(|| "the Pushgateway".into(), || std::net::TcpStream::connect(&address).ok());
+        let is_pushed = |password: &str, authority: &str| {
+            let mut run = job.run_command("out");
+            for name in ["ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY"] {
+                run.env_remove(name).env_remove(name.to_lowercase());
+            }
+            run.envs((scheme == "http").then_some(("HTTPS_PROXY", &closed)));
+            run.env("CONTANGO_PUSHGATEWAY", format!("{scheme}://me:{password}@{address}"));
+            let ended = finish(run.env("CONTANGO_PUSHGATEWAY_CA_FILE", folder.path().join(authority)));
+            assert!(ended.code == Some(0) && !ended.stderr.contains(password), "{ended:?}");
+            !ended.stderr.contains("cannot push")
+        };
+        assert!(is_pushed("p%40ss%2Fw%3Ard", "ca.pem") && !is_pushed("hunter2", "ca.pem"), "{scheme}");
+        assert_eq!(is_pushed("p%40ss%2Fw%3Ard", "stranger.pem"), scheme == "http");
+    }
 }

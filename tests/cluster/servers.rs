@@ -7,7 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use contango_protocol::nats::names;
 use contango_tests::finish;
+use contango_tests::http::metric;
 use contango_tests::nats::{NatsServer, farm_run_command, free_port, start_worker, worker_command};
+use contango_tests::process::Process;
 
 use crate::rig::*;
 
@@ -120,4 +122,23 @@ fn a_worker_waits_for_its_server_and_a_run_does_not_for_ever() {
     worker.wait_for("cannot reach NATS", 1);
     server.restart(true);
     worker.wait_for("ready for tasks", 1);
+}
+
+#[test]
+fn a_run_that_waits_for_its_server_obeys_its_deadline_and_a_signal_and_says_how_it_ended() {
+    let (job, url) = (job(), format!("nats://127.0.0.1:{}", free_port()));
+    for (out, deadline, cause) in
+        [("late", "2s", "the deadline has passed"), ("stopped", "1h", "interrupted")]
+    {
+        let mut command = farm_run_command(&job, out, &url);
+        command.args(["--deadline", deadline, "--metrics-file"]).arg(job.file(&format!("{out}.prom")));
+        let mut run = Process::spawn(command.env("CONTANGO_NATS_CONNECT_WAIT", "1h"));
+        if out == "stopped" {
+            run.wait_for("trying again", 1);
+            run.signal("TERM");
+        }
+        let ended = run.finish();
+        assert!(ended.code == Some(1) && ended.stderr.contains(cause), "{ended:?}");
+        assert_eq!(metric(&job.read(&format!("{out}.prom")), "contango_last_run_exit_code", ""), Some(1.0));
+    }
 }

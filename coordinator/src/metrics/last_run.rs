@@ -3,7 +3,6 @@
 //! Every run replaces `contango_last_run_*`. Only one that succeeds replaces `contango_last_success_*`.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use contango_protocol::settings::{Settings, SettingsError};
 use contango_worker::service::instruments::Instruments;
@@ -11,12 +10,12 @@ use jiff::Timestamp;
 
 use super::TaskCounts;
 use super::live::{FitGauges, unix_seconds};
+use super::pushgateway::Pushgateway;
 use crate::failure::STRICT_EXIT_CODE;
 use crate::folder::replace_file;
 use contango_study::progress::Snapshot;
 
 const SUCCESS_PREFIX: &str = "contango_last_success";
-const PUSH_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Ending {
     pub started: Timestamp,
@@ -66,20 +65,15 @@ impl Ending {
 
 pub struct Destinations {
     textfile: Option<PathBuf>,
-    /// It may hold a password, so it is never shown.
-    pushgateway: Option<String>,
+    pushgateway: Option<Pushgateway>,
 }
 
 impl Destinations {
     pub fn from_settings(settings: &Settings) -> Result<Self, SettingsError> {
-        let pushgateway = settings.text("pushgateway").map(|url| url.trim_end_matches('/').to_owned());
-        let is_web = |url: &str| {
-            url.parse::<ureq::http::Uri>().is_ok_and(|uri| matches!(uri.scheme_str(), Some("http" | "https")))
-        };
-        if pushgateway.as_deref().is_some_and(|url| !is_web(url)) {
-            return Err(settings.error("pushgateway", "expected a URL such as http://host:9091"));
-        }
-        Ok(Self { textfile: settings.path("metrics_file"), pushgateway })
+        Ok(Self {
+            textfile: settings.path("metrics_file"),
+            pushgateway: Pushgateway::from_settings(settings)?,
+        })
     }
 
     /// A destination that fails is logged, and does not fail the run.
@@ -90,8 +84,8 @@ impl Destinations {
         {
             tracing::warn!("cannot write the metrics file {}: {error}", path.display());
         }
-        if let Some(url) = &self.pushgateway
-            && let Err(error) = push(&format!("{url}/metrics/job/contango/run/{name}"), &text, succeeded)
+        if let Some(gateway) = &self.pushgateway
+            && let Err(error) = gateway.push(name, &text, succeeded)
         {
             tracing::warn!("cannot push metrics to the Pushgateway: {error}");
         }
@@ -105,16 +99,4 @@ fn write_textfile(path: &Path, text: &str, succeeded: bool) -> std::io::Result<(
     };
     let lines = text.lines().chain(earlier.lines().filter(of_last_success));
     replace_file(path, lines.flat_map(|line| [line, "\n"]).collect::<String>().as_bytes())
-}
-
-/// PUT replaces the whole group; POST leaves the metrics that it does not name.
-fn push(url: &str, text: &str, succeeded: bool) -> Result<(), String> {
-    contango_protocol::nats::connection::choose_tls_provider();
-    let request = if succeeded { ureq::put(url) } else { ureq::post(url) };
-    let request = request.config().timeout_global(Some(PUSH_TIMEOUT)).build();
-    match request.content_type(prometheus::TEXT_FORMAT).send(text) {
-        Ok(_) => Ok(()),
-        Err(ureq::Error::BadUri(_)) => Err("its URL cannot be used".into()),
-        Err(error) => Err(error.to_string()),
-    }
 }

@@ -3,6 +3,7 @@
 mod farm;
 mod last_run;
 mod live;
+mod pushgateway;
 
 pub use farm::{FarmMetrics, TaskCounts, WorkerShare};
 pub use last_run::{Destinations, Ending};

@@ -19,6 +19,7 @@ pub const KEYS: &[&str] = &[
     "deadline",
     "metrics_file",
     "pushgateway",
+    "pushgateway_ca_file",
     "max_attempts",
     "shutdown_grace",
     "nats_url",

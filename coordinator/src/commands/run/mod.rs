@@ -3,22 +3,22 @@
 mod deadline;
 mod options;
 mod record;
+mod supervisor;
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::pin::Pin;
 use std::sync::Arc;
 
 use contango_input::JobSource;
 use contango_study::Finished;
-use contango_worker::engine::{Engine, panic_text};
+use contango_worker::engine::Engine;
 use contango_worker::service::endpoint;
-use contango_worker::service::signals::StopSignals;
 use jiff::Timestamp;
 use tokio::sync::Notify;
 
 pub use self::options::RunOptions;
 use self::options::RunSettings;
+use self::supervisor::Supervisor;
 use crate::dispatch::{FarmSetup, RunningFarm, Workers};
 use crate::failure::Failure;
 use crate::folder::OutputFolder;
@@ -138,13 +138,17 @@ impl Run {
         let _endpoint = self.settings.service.metrics.map(serve).transpose()?;
         let journal = Journal::open(&self.out)?;
         let job_id = journal.job();
-        let farm = Arc::new(self.start_farm(journal)?);
+        let (setup, mut supervisor) =
+            (self.farm_setup(journal)?, Supervisor::new(&self.host, self.settings.deadline)?);
+        let farm = Arc::new(supervisor.run(move || RunningFarm::start(setup))?);
         let display = matches!(self.host, Host::Command)
             .then(|| ProgressDisplay::start(self.progress.clone(), self.settings.service.log.json));
-        let finished = self.supervise(inputs.clone(), farm.clone());
+        let (read, workers, progress) = (inputs.clone(), farm.clone(), self.progress.clone());
+        let finished = supervisor
+            .run(move || Ok(contango_study::run(&read.job, read.earlier.as_ref(), &*workers, &progress)?));
         drop(display);
         farm.stop(finished.is_ok());
-        let finished = finished?;
+        let finished = finished.map_err(|failure| self.resumable(failure))?;
 
         let mut files = contango_report::files(&inputs.job, &finished.findings, inputs.earlier.as_ref());
         files.push((
@@ -159,7 +163,7 @@ impl Run {
         Ok(Completed { inputs, finished, verdict })
     }
 
-    fn start_farm(&self, journal: Journal) -> Result<RunningFarm, Failure> {
+    fn farm_setup(&self, journal: Journal) -> Result<FarmSetup, Failure> {
         let service = &self.settings.service;
         let workers = match &service.nats {
             Some(options) => Workers::Nats(Box::new(options.clone())),
@@ -169,7 +173,7 @@ impl Run {
                 Workers::InProcess(engine.map_err(Failure::Other)?)
             }
         };
-        RunningFarm::start(FarmSetup {
+        Ok(FarmSetup {
             journal,
             workers,
             max_attempts: self.settings.max_attempts,
@@ -177,38 +181,6 @@ impl Run {
             progress: self.progress.clone(),
             metrics: self.metrics.farm.clone(),
         })
-    }
-
-    /// Runs the study on its own thread until it ends, the host stops it or the deadline passes.
-    fn supervise(&self, inputs: Arc<Inputs>, farm: Arc<RunningFarm>) -> Result<Finished, Failure> {
-        let system_error = |error| Failure::Other(format!("cannot start the study: {error}"));
-        let runtime =
-            tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(system_error)?;
-        let progress = self.progress.clone();
-        let study = move || contango_study::run(&inputs.job, inputs.earlier.as_ref(), &*farm, &progress);
-        let ended = runtime.block_on(async {
-            let stopped: Pin<Box<dyn Future<Output = ()>>> = match &self.host {
-                Host::Command => {
-                    let mut signals = StopSignals::listen().map_err(system_error)?;
-                    Box::pin(async move { signals.next().await })
-                }
-                Host::Program { stop, .. } => Box::pin(stop.notified()),
-            };
-            tokio::select! {
-                ended = tokio::task::spawn_blocking(study) => match ended.map_err(|error| error.try_into_panic()) {
-                    Ok(finished) => Ok(finished?),
-                    Err(panic) => {
-                        let cause = panic.as_deref().map_or("cancelled", |panic| panic_text(panic));
-                        Err(Failure::Other(format!("the study failed: {cause}")))
-                    }
-                },
-                () = stopped => Err(Failure::Other("interrupted".into())),
-                () = deadline::passed(self.settings.deadline) => Err(Failure::Other("the deadline has passed".into())),
-            }
-        });
-        // An interrupted study ends at its next batch, and nothing waits for it.
-        runtime.shutdown_background();
-        ended.map_err(|failure| self.resumable(failure))
     }
 
     fn resumable(&self, failure: Failure) -> Failure {
