@@ -8,6 +8,7 @@ use contango_protocol::message::{Event, JobId, Order, Report};
 use contango_protocol::nats::names;
 use contango_protocol::task::Task;
 use contango_tests::nats::NatsServer;
+use contango_tests::process::eventually;
 use futures_util::StreamExt;
 
 use crate::rig::*;
@@ -77,8 +78,14 @@ fn programs_of_another_numerics_version_say_so_and_compute_nothing() {
     run.process.finish();
 
     let worker = server.worker();
-    publish(names::ROLL_CALL.into(), &[]);
-    worker.wait_for(&format!("will not compute for a run: it is of {later}"), 1);
+    // The server may not have the worker's subscription yet.
+    eventually(
+        || worker.log(),
+        || {
+            publish(names::ROLL_CALL.into(), &[]);
+            (worker.count(&format!("will not compute for a run: it is of {later}")) > 0).then_some(())
+        },
+    );
     let order = Order { job, attempt: 1, task: Arc::new(Task::Probe { label: 1, millis: 0 }) };
     publish(names::tasks(job), &codec::encode(&order));
     worker.wait_for(&format!("refused a task: it is of {later}"), 1);

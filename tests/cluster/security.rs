@@ -105,9 +105,10 @@ fn a_large_book_goes_through_the_object_store_with_the_shipped_rights() {
             "{{ name = 't{i}', type = 'european', option = 'put', strike = {strike}, maturity = 2020-03-16 }}"
         )
     };
-    let trades: Vec<String> = (0..1000).map(trade).collect();
+    let trades: Vec<String> = (0..2500).map(trade).collect();
     let job = TestJob::calibration().fixed_parameters().set("products", &format!("[{}]", trades.join(", ")));
-    let job = job.set("risk", "{ delta = true, vega = true }").set("numerics.pricing_paths", "1024");
+    let job =
+        job.set("risk", "{ delta = true, vega = true, smile = true }").set("numerics.pricing_paths", "1024");
     let login = |user, password| [("CONTANGO_NATS_USER", user), ("CONTANGO_NATS_PASSWORD", password)];
     let worker = start_worker(worker_command(&server.url()).envs(login("worker", WORKER_PASSWORD)));
     let mut run = farm_run_command(&job, "farm", &server.url());

@@ -9,6 +9,7 @@ use super::normals::{self, Draw, Normals, Shocks};
 use super::simd::Simd;
 use super::spot::{self, HalfReversion, Scratch};
 use super::table::{self, Axis, Table};
+use super::tangent::{self, Correction, LARGEST_TANGENT, Rises, Row};
 use super::variance::{self, VarianceMove, VarianceStep};
 use super::{PAIRS, TILE, Tile, maths};
 use crate::black::{normal_cdf, normal_pdf};
@@ -127,6 +128,36 @@ fn a_step_is_a_martingale_and_keeps_the_variances_mean() {
         assert!((mean(spots) - (1.0 - 0.2 * (-0.7 * h).exp())).abs() < 2e-7, "v = {v}");
         assert!((mean(variances) - (0.2 + (v - 0.2) * (-h).exp())).abs() < 1e-6, "v = {v}");
     }
+}
+
+#[test]
+fn tangents_stay_within_their_limit_where_steps_are_chaotic() {
+    let (simd, axis, h) = (Simd::detect(), Axis::spanning(-3.0, 3.0, 2.0), 1.0 / 365.0);
+    let (stencils, jagged) =
+        (table::stencils(&axis, 0.0), std::array::from_fn(|node| h * [0.2, 2.0][node % 2]));
+    let (table, correction) = (
+        Table::new(&axis, &stencils, &jagged),
+        Correction { along_spot: 0.0, variances: [1.0; table::CELLS] },
+    );
+    let change = tangent::table_change(
+        simd,
+        &table,
+        &stencils,
+        &jagged,
+        &[Row([h as f32; 16]); table::NODES],
+        &correction,
+    );
+    let (mut normals, mut shocks, mut scratch) = (Normals::new(1), Shocks::ZERO, Scratch::ZERO);
+    let moved = VarianceMove { start: Tile::splat(1.0), mean: Tile::splat(1.0), ..VarianceMove::ZERO };
+    let (mut spots, mut rows, mut largest) = (Tile::splat(1.0), Tile::splat(Row::ZERO), 0.0_f32);
+    for _ in 0..200 {
+        normals.draw(simd, Draw::Mirrored, &mut shocks);
+        let model = (HalfReversion::new(0.0, h), &table, &Rises::new(&table, &correction));
+        spot::advance_responding(simd, model, (&shocks, &moved), &mut spots, &mut scratch);
+        tangent::advance(simd, &scratch.response, &change, &mut rows);
+        largest = (0..TILE).map(|path| rows[path].0[0].abs() / spots[path]).fold(largest, f32::max);
+    }
+    assert!((largest / LARGEST_TANGENT - 1.0).abs() < 1e-5, "{largest}");
 }
 
 #[test]

@@ -14,7 +14,7 @@
 use super::normals::Shocks;
 use super::simd::{Simd, vectorised};
 use super::table::{Locator, Table};
-use super::tangent::{Response, Rises};
+use super::tangent::{LARGEST_TANGENT, Response, Rises};
 use super::variance::VarianceMove;
 use super::{TILE, Tile, maths};
 
@@ -187,7 +187,7 @@ vectorised! {
         spot: &mut Tile,
     ) {
         let ((reversion, locator), Scratch { offsets, columns, response }) = (step, scratch);
-        let Response { to_start, to_leverage, to_slope, rises: [leverage_rise, slope_rise, stretch, _], .. } = response;
+        let Response { to_start, to_leverage, to_slope, limits, rises: [leverage_rise, slope_rise, stretch, _], .. } = response;
         prepare(variance, columns);
         for path in 0..TILE {
             stretch[path] = reversion.decay * locator.stretch(spot[path]);
@@ -206,6 +206,7 @@ vectorised! {
             let growth = maths::exp(offsets[path]);
             let diffused = spot[path] * growth;
             spot[path] = reversion.apply(diffused);
+            limits[path] = LARGEST_TANGENT * spot[path];
             to_leverage[path] *= reversion.decay * diffused;
             to_slope[path] *= reversion.decay * diffused;
             let along_table = to_leverage[path].mul_add(leverage_rise[path], to_slope[path] * slope_rise[path]);

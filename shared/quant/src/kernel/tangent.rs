@@ -14,6 +14,11 @@ pub const LANES: usize = 16;
 const SLOPE_BITS: u32 = 12;
 const SLOPE_MASK: u32 = (1 << SLOPE_BITS) - 1;
 
+/// Of the logarithm of a spot. In the steep wings of a real chain a step is chaotic, and a rare tangent would
+/// grow a millionfold. Under a bump of 0.002 up and down this one stands for paths that have parted
+/// altogether, and so can part no further.
+pub(super) const LARGEST_TANGENT: f32 = 128.0;
+
 /// One number for each direction.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(align(64))]
@@ -47,6 +52,8 @@ pub struct Response {
     pub(super) to_start: Tile,
     pub(super) to_leverage: Tile,
     pub(super) to_slope: Tile,
+    /// The largest tangent there; see [`LARGEST_TANGENT`].
+    pub(super) limits: Tile,
     /// Working space.
     pub(super) rises: [Tile; 4],
 }
@@ -54,7 +61,14 @@ pub struct Response {
 impl Response {
     pub const ZERO: Self = {
         let zero = Tile::splat(0.0);
-        Self { cells: Tile::splat(0), to_start: zero, to_leverage: zero, to_slope: zero, rises: [zero; 4] }
+        Self {
+            cells: Tile::splat(0),
+            to_start: zero,
+            to_leverage: zero,
+            to_slope: zero,
+            limits: zero,
+            rises: [zero; 4],
+        }
     };
 }
 
@@ -141,9 +155,11 @@ vectorised! {
         for path in 0..TILE {
             let (cell, old) = (change.0[response.cells[path] as usize % CELLS], tangents[path]);
             let (a, b, c) = (response.to_start[path], response.to_leverage[path], response.to_slope[path]);
+            let limit = response.limits[path];
             tangents[path] = Row::from_fn(|lane| {
                 let (leverage, slope) = (cell.0[lane] & !SLOPE_MASK, cell.0[lane] << (32 - SLOPE_BITS));
-                a.mul_add(old.0[lane], b.mul_add(f32::from_bits(leverage), c * f32::from_bits(slope)))
+                let new = a.mul_add(old.0[lane], b.mul_add(f32::from_bits(leverage), c * f32::from_bits(slope)));
+ maths::clamp(new, -limit, limit)
             });
             across_lanes();
         }
