@@ -25,11 +25,12 @@ pub enum Retry {
     Unanswered,
     HandedBack,
     Straggler,
+    Hindered,
 }
 
 impl Retry {
-    pub const ALL: [Self; 5] =
-        [Self::Failed, Self::WorkerLost, Self::Unanswered, Self::HandedBack, Self::Straggler];
+    pub const ALL: [Self; 6] =
+        [Self::Failed, Self::WorkerLost, Self::Unanswered, Self::HandedBack, Self::Straggler, Self::Hindered];
 
     /// The name in logs and metric labels.
     pub fn name(self) -> &'static str {
@@ -39,6 +40,7 @@ impl Retry {
             Self::Unanswered => "unanswered",
             Self::HandedBack => "handed_back",
             Self::Straggler => "straggler",
+            Self::Hindered => "hindered",
         }
     }
 }

@@ -3,6 +3,8 @@
 
 mod bad_messages;
 mod failing_tasks;
+mod limits;
+mod logins;
 mod monitoring;
 mod resuming;
 mod rig;

@@ -114,3 +114,14 @@ fn a_run_from_its_own_folder_resumes() {
     assert!(job.run("out", &from) == elsewhere);
     assert!(record(&job, "out")["tasks"]["from_journal"].as_u64().unwrap() >= 3);
 }
+
+#[test]
+fn a_program_that_keeps_the_journal_open_does_not_stop_the_next_run() {
+    let job = job();
+    job.run("out", &[]);
+    let reader = rusqlite::Connection::open(job.file("out/journal.sqlite")).unwrap();
+    let runs = || reader.query_row("SELECT count(*) FROM runs", [], |row| row.get::<_, i64>(0)).unwrap();
+    assert_eq!(runs(), 1);
+    assert!(job.run("out", &[]) == UNDISTURBED.results);
+    assert_eq!((runs(), record(&job, "out")["tasks"]["done"].as_u64()), (2, Some(0)));
+}

@@ -112,7 +112,11 @@ pub struct BareFarm {
 
 impl BareFarm {
     pub fn on(url: &str) -> Self {
-        Self::of(Workers::Nats(Box::new(nats_options(url, &[]))))
+        Self::with(url, &[])
+    }
+
+    pub fn with(url: &str, variables: &[(&str, &str)]) -> Self {
+        Self::of(Workers::Nats(Box::new(nats_options(url, variables))))
     }
 
     /// It gives a task up at the second attempt.

@@ -6,23 +6,14 @@ use std::process::Command;
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use contango_tests::nats::{NatsServer, farm_run_command, free_port, start_worker, worker_command};
+use contango_tests::nats::*;
 use contango_tests::process::{Process, eventually};
-use contango_tests::{Finished, TestJob, command, finish, have_program, http, repository};
+use contango_tests::{Finished, TestJob, command, finish, have_program, http};
 use nkeys::KeyPair;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::rig::*;
-
-const COORDINATOR_PASSWORD: &str = "kestrel4417";
-const WORKER_PASSWORD: &str = "plover9032";
-const PASSWORDS: [(&str, &str); 2] =
-    [("NATS_COORDINATOR_PASSWORD", COORDINATOR_PASSWORD), ("NATS_WORKER_PASSWORD", WORKER_PASSWORD)];
-
-fn shipped(name: &str) -> String {
-    fs::read_to_string(repository().join("deploy/nats").join(name)).unwrap()
-}
 
 fn status_with(url: &str, variables: &[(&str, &str)]) -> Finished {
     finish(command("contango").args(["status", "--nats", url]).envs(variables.iter().copied()))
@@ -93,12 +84,11 @@ fn a_run_over_tls_with_logins_gives_the_same_bytes_and_leaks_nothing() {
     assert_ne!(no_certificate.code, Some(0));
 }
 
-/// The answers for this many trades do not fit in a message.
+/// This many trades, and their answers, take several messages.
 #[test]
-fn a_large_book_goes_through_the_object_store_with_the_shipped_rights() {
-    let Some(server) = NatsServer::configured("a large book", &shipped("server.conf"), &PASSWORDS) else {
-        return;
-    };
+fn a_large_book_goes_through_the_object_store_with_the_shipped_rights_and_small_messages() {
+    let configuration = shipped("server.conf") + "max_payload: 64KB";
+    let Some(server) = NatsServer::configured("a large book", &configuration, &PASSWORDS) else { return };
     let trade = |i| {
         let strike = 0.5 + f64::from(i) / 1000.0;
         format!(
@@ -109,10 +99,9 @@ fn a_large_book_goes_through_the_object_store_with_the_shipped_rights() {
     let job = TestJob::calibration().fixed_parameters().set("products", &format!("[{}]", trades.join(", ")));
     let job =
         job.set("risk", "{ delta = true, vega = true, smile = true }").set("numerics.pricing_paths", "1024");
-    let login = |user, password| [("CONTANGO_NATS_USER", user), ("CONTANGO_NATS_PASSWORD", password)];
-    let worker = start_worker(worker_command(&server.url()).envs(login("worker", WORKER_PASSWORD)));
+    let worker = start_worker(worker_command(&server.url()).envs(AS_WORKER));
     let mut run = farm_run_command(&job, "farm", &server.url());
-    Process::spawn(run.envs(login("coordinator", COORDINATOR_PASSWORD))).finish().succeeds();
+    Process::spawn(run.envs(AS_COORDINATOR)).finish().succeeds();
     assert!(worker.count("stored a large answer") > 0);
     assert!(job.read("farm/results.json") == job.run("alone", &[]));
     assert_eq!(server.process.count("Violation"), 0, "{}", server.process.log());

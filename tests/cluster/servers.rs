@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use contango_protocol::nats::names;
 use contango_tests::finish;
 use contango_tests::http::metric;
-use contango_tests::nats::{NatsServer, farm_run_command, free_port, start_worker, worker_command};
+use contango_tests::nats::{Cluster, NatsServer, farm_run_command, free_port, start_worker, worker_command};
 use contango_tests::process::Process;
 
 use crate::rig::*;
@@ -37,30 +37,40 @@ fn a_server_restarted_without_its_store_changes_nothing() {
     survives_a_restart(false);
 }
 
+/// The number of the server that leads a stream.
+fn leader(cluster: &Cluster, stream: &str) -> usize {
+    block_on(async {
+        let client = async_nats::connect(cluster.servers[0].url()).await.unwrap();
+        let stream =
+            async_nats::jetstream::new(client).get_stream(stream).await.unwrap().cached_info().clone();
+        assert_eq!(stream.config.num_replicas, 3);
+        stream.cluster.unwrap().leader.unwrap()[1..].parse().unwrap()
+    })
+}
+
 #[test]
 fn losing_the_leader_of_three_servers_changes_nothing() {
-    let ports = [free_port(), free_port(), free_port()];
-    let routes = ports.map(|port| format!("nats://127.0.0.1:{port}")).join(", ");
-    let start = |&port| {
-        let cluster = format!(
-            "server_name: s{port}\ncluster {{ name: farm, listen: 127.0.0.1:{port}, routes: [{routes}] }}"
-        );
-        NatsServer::configured("three servers", &cluster, &[])
-    };
-    let Some(mut servers) = ports.iter().map(start).collect::<Option<Vec<_>>>() else { return };
-    let urls = servers.iter().map(NatsServer::url).collect::<Vec<_>>().join(",");
-    let worker = start_worker(&mut worker_command(&urls));
-    let mut run = Run::start_with(&urls, &[("CONTANGO_NATS_CONNECT_WAIT", "60s")]);
+    let Some(mut cluster) = Cluster::start("three servers", "", &[]) else { return };
+    let worker = start_worker(&mut worker_command(&cluster.urls()));
+    let mut run = Run::start_with(&cluster.urls(), &[("CONTANGO_NATS_CONNECT_WAIT", "60s")]);
     freeze_in_a_task(&worker);
-    let leader = block_on(async {
-        let jetstream = async_nats::jetstream::new(async_nats::connect(servers[0].url()).await.unwrap());
-        let queue = jetstream.get_stream(names::TASK_STREAM).await.unwrap().cached_info().clone();
-        assert_eq!(queue.config.num_replicas, 3);
-        queue.cluster.unwrap().leader.unwrap()
-    });
-    servers[ports.iter().position(|port| leader == format!("s{port}")).unwrap()].process.kill();
+    let leader = leader(&cluster, names::TASK_STREAM);
+    cluster.servers[leader].process.kill();
     worker.signal("CONT");
     run.ends_undisturbed();
+}
+
+#[test]
+fn a_frozen_server_of_three_fails_no_download_and_takes_no_newcomer() {
+    let Some(cluster) = Cluster::start("a frozen server", "", &[]) else { return };
+    let mut run = Run::start_with(&cluster.urls(), &[("CONTANGO_NATS_CONNECT_WAIT", "60s")]);
+    run.process.wait_for("waiting for workers", 1);
+    cluster.servers[leader(&cluster, "OBJ_contango_inputs")].process.signal("STOP");
+    // With no cache, every task downloads its inputs.
+    let worker = start_worker(worker_command(&cluster.urls()).env("CONTANGO_CACHE_MB", "0"));
+    let retries = &run.ends_undisturbed()["retries"];
+    assert_eq!([&retries["failed"], &retries["hindered"]], [0, 0], "{}", worker.log());
+    assert_eq!(worker.count("cannot reach"), 0);
 }
 
 /// Forwards to a server. A cut swallows whatever the open connections send, and closes nothing.

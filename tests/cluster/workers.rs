@@ -9,7 +9,6 @@ use contango_study::farm::Farm;
 use contango_tests::nats::{NatsServer, farm_run_command, start_worker, worker_command};
 use contango_tests::process::{Process, eventually};
 use contango_worker::compute::execute;
-use futures_util::TryStreamExt;
 
 use crate::rig::*;
 
@@ -34,10 +33,9 @@ fn two_jobs_share_a_farm_and_clean_up() {
     assert_eq!([&after["workers"][1]["slots"], &after["queue"]["queued"]], [1, 0]);
     block_on(async {
         let jetstream = async_nats::jetstream::new(async_nats::connect(server.url()).await.unwrap());
-        let inputs = jetstream.get_object_store(names::INPUT_BUCKET).await.unwrap();
-        assert_eq!(inputs.list().await.unwrap().try_collect::<Vec<_>>().await.unwrap(), []);
         for name in [names::TASK_STREAM, "OBJ_contango_inputs", "OBJ_contango_outcomes"] {
             let stream = jetstream.get_stream(name).await.unwrap();
+            assert_eq!(stream.cached_info().state.messages, 0, "in {name}");
             assert!(
                 !stream.cached_info().config.max_age.is_zero(),
                 "what is abandoned in {name} must expire"

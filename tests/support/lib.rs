@@ -93,10 +93,14 @@ pub fn have_program(program: &str, test: &str) -> bool {
     let found = std::env::split_paths(&path).any(|folder| folder.join(program).is_file());
     if !found {
         assert!(std::env::var_os("CI").is_none(), "{test} needs {program}, which is not installed");
-        // Not `eprintln!`, which the test harness captures.
-        let _ = writeln!(std::io::stderr(), "left out: {test} needs {program}, which is not installed");
+        leave_out(test, &format!("{program}, which is not installed"));
     }
     found
+}
+
+pub fn leave_out(test: &str, need: &str) {
+    // Not `eprintln!`, which the test harness captures.
+    let _ = writeln!(std::io::stderr(), "left out: {test} needs {need}");
 }
 
 /// A copy of an example in a temporary folder, to edit and run.

@@ -6,7 +6,7 @@ use std::process::Command;
 use tempfile::TempDir;
 
 use crate::process::Process;
-use crate::{TestJob, command, have_program};
+use crate::{TestJob, command, have_program, repository};
 
 /// A port that was free a moment ago.
 pub fn free_port() -> u16 {
@@ -53,10 +53,56 @@ impl NatsServer {
         self.process = launch(&self.folder, &self.port.to_string(), &self.variables);
     }
 
+    /// Sets a variable for its next start.
+    pub fn set_variable(&mut self, name: &str, value: &str) {
+        self.variables.push((name.into(), value.into()));
+    }
+
     /// A one-thread worker that is connected. It logs every task.
     pub fn worker(&self) -> Process {
         start_worker(&mut worker_command(&self.url()))
     }
+}
+
+/// Three servers, named `s0` to `s2`, that share a configuration.
+pub struct Cluster {
+    pub servers: Vec<NatsServer>,
+}
+
+impl Cluster {
+    pub fn start(test: &str, configuration: &str, variables: &[(&str, &str)]) -> Option<Self> {
+        let ports = [(); 3].map(|()| free_port());
+        let routes = ports.map(|port| format!("nats://127.0.0.1:{port}")).join(", ");
+        let start = |(number, port)| {
+            let cluster = format!("cluster {{ name: farm, listen: 127.0.0.1:{port}, routes: [{routes}] }}");
+            NatsServer::configured(
+                test,
+                &format!("{configuration}\nserver_name: s{number}\n{cluster}"),
+                variables,
+            )
+        };
+        Some(Self { servers: ports.into_iter().enumerate().map(start).collect::<Option<_>>()? })
+    }
+
+    pub fn urls(&self) -> String {
+        self.servers.iter().map(NatsServer::url).collect::<Vec<_>>().join(",")
+    }
+}
+
+pub const COORDINATOR_PASSWORD: &str = "kestrel4417";
+pub const WORKER_PASSWORD: &str = "plover9032";
+/// The variables of `server.conf`.
+pub const PASSWORDS: [(&str, &str); 2] =
+    [("NATS_COORDINATOR_PASSWORD", COORDINATOR_PASSWORD), ("NATS_WORKER_PASSWORD", WORKER_PASSWORD)];
+/// The variables of each program.
+pub const AS_COORDINATOR: [(&str, &str); 2] =
+    [("CONTANGO_NATS_USER", "coordinator"), ("CONTANGO_NATS_PASSWORD", COORDINATOR_PASSWORD)];
+pub const AS_WORKER: [(&str, &str); 2] =
+    [("CONTANGO_NATS_USER", "worker"), ("CONTANGO_NATS_PASSWORD", WORKER_PASSWORD)];
+
+/// A file of `deploy/nats`.
+pub fn shipped(name: &str) -> String {
+    std::fs::read_to_string(repository().join("deploy/nats").join(name)).unwrap()
 }
 
 fn launch(folder: &TempDir, port: &str, variables: &[(String, String)]) -> Process {

@@ -73,7 +73,10 @@ fn serve(flags: &ServiceFlags) -> Result<(), Failure> {
             daemon = Daemon::start(&nats, engine, metrics) => daemon?,
             () = signals.next() => return Ok(()),
         };
-        signals.next().await;
+        tokio::select! {
+            () = signals.next() => {}
+            refusal = daemon.refusal() => return Err(refusal.into()),
+        }
         // A second signal cuts the grace short.
         daemon.leave(async { tokio::time::timeout(grace, signals.next()).await.unwrap_or(()) }).await;
         Ok(())

@@ -64,9 +64,12 @@ async fn call_the_roll(options: &NatsOptions) -> Result<FarmStatus, Failure> {
         tokio::select! {
             Some(answer) = workers.next() => file(&answer, "worker", &mut status.workers, &mut status.other_versions),
             Some(answer) = jobs.next() => file(&answer, "job", &mut status.jobs, &mut status.other_versions),
-            () = &mut closing => return Ok(status),
+            () = &mut closing => break,
         }
     }
+    // The server knows only of those that are on their way to a worker.
+    status.queue.taken += status.workers.values().map(|worker| worker.held.len() as u64).sum::<u64>();
+    Ok(status)
 }
 
 fn file<T: serde::de::DeserializeOwned>(

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use actix::{Actor, Addr, Context, Handler, Message};
@@ -35,6 +35,8 @@ pub enum ToDispatch {
     Resumed,
     /// The run cannot go on, for this reason.
     Halt(String),
+    /// The same where the server no longer accepts the run's login.
+    Refused(String),
 }
 
 pub struct DispatchActor {
@@ -46,6 +48,7 @@ pub struct DispatchActor {
     pub blobs: HashMap<BlobId, Blob>,
     pub started: Instant,
     pub halted: bool,
+    pub refusal: Arc<OnceLock<String>>,
 }
 
 impl DispatchActor {
@@ -102,8 +105,8 @@ impl Handler<ToDispatch> for DispatchActor {
             ToDispatch::Offer(tasks) => dispatcher.on_offers(tasks),
             ToDispatch::Queued(id) => dispatcher.on_queued(now, id),
             ToDispatch::Report(report) => {
-                if let Event::Failed(cause) = &report.event {
-                    tracing::warn!(job = %self.job, task = %report.task, worker = %report.worker, cause, "a task failed");
+                if let Event::Failed(cause) | Event::Hindered(cause) = &report.event {
+                    tracing::warn!(job = %self.job, task = %report.task, worker = %report.worker, cause, "a task got no answer");
                 }
                 dispatcher.on_report(now, report);
             }
@@ -114,6 +117,7 @@ impl Handler<ToDispatch> for DispatchActor {
             ToDispatch::Tick => dispatcher.on_tick(now),
             ToDispatch::Resumed => dispatcher.on_resumed(now),
             ToDispatch::Halt(cause) => self.halt(cause),
+            ToDispatch::Refused(cause) => self.halt(self.refusal.get_or_init(|| cause).clone()),
         }
         for action in self.dispatcher.take_actions(now) {
             self.carry_out(action);

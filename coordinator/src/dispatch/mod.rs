@@ -74,6 +74,11 @@ impl RunningFarm {
         }
     }
 
+    /// Why the server would not let the run in again, if that is what halted it.
+    pub fn refusal(&self) -> Option<Failure> {
+        self.mailboxes.refusal.get().cloned().map(Failure::Input)
+    }
+
     /// Begins the journal's record of a call, from which a run can be replayed.
     fn batch(&self, tasks: Vec<Task>, speculative: bool) -> (Batch, Vec<(TaskId, Arc<Task>)>) {
         static THREADS: AtomicU32 = AtomicU32::new(0);

@@ -97,6 +97,7 @@ pub async fn spawn(
         named: BTreeSet::new(),
     };
     actix::spawn(async move {
+        let mut refusal = std::pin::pin!(connection.refusal());
         loop {
             tokio::select! {
                 Some(message) = reports.next() => if let Some(report) = gate.open(&message) {
@@ -108,10 +109,10 @@ pub async fn spawn(
                 Some(_) = roll_calls.next() => {
                     connection.tell(names::job_status(job), frame::seal(&status.status(job))).await;
                 }
+                refusal = &mut refusal => break listeners.dispatch.do_send(ToDispatch::Refused(refusal.to_string())),
                 Ok(()) = connected.changed() => {
                     listeners.roster.do_send(ToRoster::Connected(*connected.borrow_and_update()));
                 }
-                else => break,
             }
         }
     });

@@ -1,7 +1,7 @@
 //! The queue of a run on a farm: orders go out through JetStream, and reports come straight back.
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeSet;
+use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -9,36 +9,41 @@ use bytes::Bytes;
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::frame;
 use contango_protocol::message::{Event, JobId, Order, Report, TaskId};
+use contango_protocol::nats::backoff::Backoff;
 use contango_protocol::nats::connection::{Connection, Role};
+use contango_protocol::nats::objects::Objects;
 use contango_protocol::nats::options::NatsOptions;
-use contango_protocol::nats::{names, objects, streams};
-use futures_util::future::{LocalBoxFuture, join_all};
+use contango_protocol::nats::{names, streams};
+use futures_util::future::{LocalBoxFuture, try_join_all};
 use tokio::sync::{Mutex, Semaphore};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use super::dispatch_actor::ToDispatch;
+use super::dispatcher::REFUSAL_ACK_WAITS;
 use super::nats_listener::{self, StatusSource};
 use super::queue::{Listeners, Queue};
 use crate::failure::Failure;
 
-const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 /// The server's state is checked at most this often.
 const REPAIR_INTERVAL: Duration = Duration::from_secs(2);
-/// A server that is reachable but refuses an order for this many ack waits ends the run.
-const REFUSAL_ACK_WAITS: u32 = 12;
 const CLEAN_UP_TIMEOUT: Duration = Duration::from_secs(5);
-const DOWNLOADS_AT_ONCE: usize = 8;
+/// Together they keep at most 16 MiB on its way, a quarter of what a server lets a client fall behind.
+const TRANSFERS_AT_ONCE: usize = 32;
+
+/// When an input was last known to be on the server. The lock makes orders wait for one upload.
+type Stored = Mutex<Option<Instant>>;
 
 pub struct NatsQueue {
     connection: Connection,
     options: NatsOptions,
     job: JobId,
     listeners: Listeners,
-    /// The inputs believed to be in the object store. The lock makes orders wait for one upload.
-    stored: Mutex<BTreeSet<BlobId>>,
-    ever_stored: RefCell<BTreeSet<BlobId>>,
+    inputs: Objects,
+    answers: Objects,
+    stored: RefCell<HashMap<BlobId, Rc<Stored>>>,
+    /// What was stored before it is in doubt.
     last_repair: Cell<Instant>,
-    downloads: Semaphore,
+    transfers: Semaphore,
     closed: Cell<bool>,
 }
 
@@ -49,10 +54,10 @@ impl NatsQueue {
         listeners: Listeners,
         status: StatusSource,
     ) -> Result<Self, Failure> {
-        let started = Instant::now();
         let name = format!("contango {job}");
         let connection =
             Connection::open(&options, Role::Coordinator, &name, Some(options.connect_wait)).await?;
+        let (started, mut backoff) = (Instant::now(), Backoff::default());
         // A cluster that has just started needs a moment to elect its leaders.
         while let Err(cause) = streams::ensure(&connection, &options).await {
             if started.elapsed() >= options.connect_wait {
@@ -62,17 +67,18 @@ impl NatsQueue {
                     options.url
                 )));
             }
-            sleep(RETRY_INTERVAL).await;
+            backoff.wait().await;
         }
         let queue = Self {
+            inputs: Objects::new(&connection, names::INPUT_BUCKET),
+            answers: Objects::new(&connection, names::OUTCOME_BUCKET),
             connection,
             options,
             job,
             listeners,
-            stored: Mutex::default(),
-            ever_stored: RefCell::default(),
+            stored: RefCell::default(),
             last_repair: Cell::new(Instant::now()),
-            downloads: Semaphore::new(DOWNLOADS_AT_ONCE),
+            transfers: Semaphore::new(TRANSFERS_AT_ONCE),
             closed: Cell::new(false),
         };
         // A killed run into the same folder may have left orders.
@@ -83,51 +89,53 @@ impl NatsQueue {
     }
 
     async fn publish(&self, order: Bytes, inputs: &[Blob]) -> Result<(), String> {
-        self.store(inputs).await?;
+        try_join_all(inputs.iter().map(|blob| self.store(blob))).await?;
         let published = self.connection.jetstream.publish(names::tasks(self.job), order).await;
         published.map_err(|error| error.to_string())?.await.map(drop).map_err(|error| error.to_string())
     }
 
-    async fn store(&self, inputs: &[Blob]) -> Result<(), String> {
-        let mut stored = self.stored.lock().await;
-        for blob in inputs {
-            if !stored.contains(&blob.id()) {
-                Box::pin(self.upload(blob)).await?;
-                stored.insert(blob.id());
-            }
+    async fn store(&self, blob: &Blob) -> Result<(), String> {
+        let stored = self.stored.borrow_mut().entry(blob.id()).or_default().clone();
+        let mut seen = stored.lock().await;
+        if seen.is_some_and(|seen| seen >= self.last_repair.get()) {
+            return Ok(());
         }
+        // Rare and large futures are boxed, or every order would copy them.
+        Box::pin(self.upload(blob, seen.is_some())).await?;
+        *seen = Some(Instant::now());
         Ok(())
     }
 
-    async fn upload(&self, blob: &Blob) -> Result<(), String> {
-        let name = names::input_object(self.job, blob.id());
-        self.ever_stored.borrow_mut().insert(blob.id());
-        if !objects::exists(&self.connection, names::INPUT_BUCKET, &name).await {
-            objects::put(&self.connection, names::INPUT_BUCKET, &name, blob.bytes()).await?;
+    async fn upload(&self, blob: &Blob, may_exist: bool) -> Result<(), String> {
+        let (name, _turn) = (names::input_object(self.job, blob.id()), self.transfers.acquire().await);
+        if may_exist && self.inputs.exists(&name).await {
+            return Ok(());
         }
-        Ok(())
+        self.inputs.put(&name, blob.bytes()).await
     }
 
-    /// The server may have lost its store: creates what is missing, and doubts every upload.
-    async fn repair(&self) {
+    /// The server may have lost its store: doubts every upload, and creates what is missing. No order waits for
+    /// that, since a cluster that has lost a server is slow to answer it.
+    fn repair(&self) {
         if self.last_repair.get().elapsed() < REPAIR_INTERVAL {
             return;
         }
         self.last_repair.set(Instant::now());
-        let mut stored = self.stored.lock().await;
-        stored.clear();
-        match streams::ensure(&self.connection, &self.options).await {
-            Ok(()) => self.connection.call_workers().await,
-            Err(cause) => tracing::warn!(job = %self.job, "cannot set up the work queue: {cause}"),
-        }
+        let (connection, options, job) = (self.connection.clone(), self.options.clone(), self.job);
+        actix::spawn(async move {
+            match streams::ensure(&connection, &options).await {
+                Ok(()) => connection.call_workers().await,
+                Err(cause) => tracing::warn!(%job, "cannot set up the work queue: {cause}"),
+            }
+        });
     }
 
     async fn deliver(&self, id: TaskId, order: Order, inputs: Vec<Blob>) -> ToDispatch {
-        let mut refused_since = None;
+        let (mut refused_since, mut backoff) = (None, Backoff::default());
         let mut doubtful = order.attempt > 1;
-        let order = frame::seal(&order);
-        if order.len() > streams::MAX_MESSAGE_BYTES {
-            let limit = streams::MAX_MESSAGE_BYTES;
+        let (order, limit) =
+            (frame::seal(&order), streams::MAX_ORDER_BYTES.min(self.connection.client.max_payload()));
+        if order.len() > limit {
             return ToDispatch::Halt(format!(
                 "task {id} takes {} bytes, and a message holds {limit}",
                 order.len()
@@ -136,8 +144,7 @@ impl NatsQueue {
         while !self.closed.get() {
             let attempt = async {
                 if std::mem::replace(&mut doubtful, true) {
-                    // Rare and large futures are boxed, or every order would copy them.
-                    Box::pin(self.repair()).await;
+                    self.repair();
                 }
                 self.publish(order.clone(), &inputs).await
             };
@@ -154,14 +161,14 @@ impl NatsQueue {
                 }
                 None => refused_since = None,
             }
-            sleep(RETRY_INTERVAL).await;
+            backoff.wait().await;
         }
         ToDispatch::Queued(id)
     }
 
     async fn download(&self, name: &str) -> Result<Event, String> {
-        let _turn = self.downloads.acquire().await;
-        let Some(bytes) = objects::get(&self.connection, names::OUTCOME_BUCKET, name).await? else {
+        let _turn = self.transfers.acquire().await;
+        let Some(bytes) = self.answers.get(name).await? else {
             return Err("it is not in the object store".into());
         };
         match frame::open::<Report>(&bytes).map_err(|error| error.to_string())?.event {
@@ -179,13 +186,8 @@ impl NatsQueue {
     }
 
     async fn clean_up(&self) {
-        self.purge_orders().await;
-        let inputs: Vec<String> =
-            self.ever_stored.take().iter().map(|&id| names::input_object(self.job, id)).collect();
-        join_all(inputs.iter().map(|name| objects::discard(&self.connection, names::INPUT_BUCKET, name)))
-            .await;
-        // Waits for the answers that are being deleted.
-        self.downloads.acquire_many(DOWNLOADS_AT_ONCE as u32).await.ok();
+        let job = self.job.to_string();
+        tokio::join!(self.purge_orders(), self.inputs.discard(&job), self.answers.discard(&job));
     }
 }
 
@@ -198,11 +200,10 @@ impl Queue for NatsQueue {
         actix::spawn(async move {
             let name = names::outcome_object(self.job, &report);
             let event = self.connection.persist(async || self.download(&name).await).await;
-            let event =
-                event.unwrap_or_else(|cause| Event::Failed(format!("its answer cannot be fetched: {cause}")));
+            let event = event
+                .unwrap_or_else(|cause| Event::Hindered(format!("its answer cannot be fetched: {cause}")));
             self.listeners.dispatch.do_send(ToDispatch::Report(Report { event, ..report }));
-            let _turn = self.downloads.acquire().await;
-            objects::discard(&self.connection, names::OUTCOME_BUCKET, &name).await;
+            self.answers.discard(&name).await;
         });
     }
 

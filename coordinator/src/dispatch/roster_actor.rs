@@ -89,6 +89,7 @@ impl RosterActor {
         }
         for worker in self.roster.expire(now, timeout) {
             tracing::warn!(job = %self.job, %worker, "lost a worker");
+            self.metrics.workers_lost.inc();
         }
         if self.roster.capacity().workers > 0 {
             self.next_notice = now;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::rc::Rc;
-use std::sync::mpsc;
+use std::sync::{Arc, OnceLock, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -23,6 +23,7 @@ use crate::failure::Failure;
 pub struct Mailboxes {
     pub dispatch: Addr<DispatchActor>,
     pub journal: Addr<JournalActor>,
+    pub refusal: Arc<OnceLock<String>>,
 }
 
 pub struct Runtime {
@@ -87,6 +88,7 @@ async fn start_actors(setup: FarmSetup, disk: &Arbiter) -> Result<(Mailboxes, Rc
     roster_context.run(roster);
     let journal = JournalActor::new(journal, dispatch.clone(), metrics.clone());
     let journal = JournalActor::start_in_arbiter(&disk.handle(), |_| journal);
+    let refusal = Arc::<OnceLock<String>>::default();
     context.run(DispatchActor {
         dispatcher: Dispatcher::new(Policy { ack_wait: ack_wait.unwrap_or(Duration::ZERO), max_attempts }),
         job,
@@ -96,6 +98,7 @@ async fn start_actors(setup: FarmSetup, disk: &Arbiter) -> Result<(Mailboxes, Rc
         blobs: HashMap::new(),
         started: Instant::now(),
         halted: false,
+        refusal: refusal.clone(),
     });
-    Ok((Mailboxes { dispatch, journal }, queue))
+    Ok((Mailboxes { dispatch, journal, refusal }, queue))
 }

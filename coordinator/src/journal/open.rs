@@ -1,6 +1,7 @@
 //! Opens a journal: creates it, checks its format, or sets a damaged one aside.
 
 use std::path::Path;
+use std::time::Duration;
 
 use contango_protocol::frame;
 use contango_protocol::message::JobId;
@@ -13,9 +14,8 @@ use super::{FILE_NAME, Journal, JournalError};
 pub const FORMAT: i64 = 1;
 
 /// A commit survives the process's death without an fsync. A power cut can lose the last commits,
-/// which are computed again. The exclusive lock does without shared memory, which NFS lacks.
-const PRAGMAS: &str =
-    "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;";
+/// which are computed again.
+const PRAGMAS: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;";
 
 enum Problem {
     Damaged(String),
@@ -29,6 +29,21 @@ impl From<rusqlite::Error> for Problem {
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::Damaged(error.to_string()),
             _ => Self::Storage(error.to_string()),
         }
+    }
+}
+
+/// An exclusive lock does without shared memory, which NFS lacks. Where another program has the file open, even
+/// idly, that lock cannot be had, and the file is shared with it.
+fn connect(path: &Path) -> rusqlite::Result<Connection> {
+    let exclusive = Connection::open(path).and_then(|database| {
+        database.busy_timeout(Duration::ZERO)?;
+        database.execute_batch(&format!("PRAGMA locking_mode = EXCLUSIVE; {PRAGMAS}")).map(|()| database)
+    });
+    match exclusive {
+        Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => {
+            Connection::open(path).and_then(|database| database.execute_batch(PRAGMAS).map(|()| database))
+        }
+        settled => settled,
     }
 }
 
@@ -59,8 +74,7 @@ impl Journal {
     fn open_file(path: &Path) -> Result<Self, Problem> {
         // An absolute path is never taken for a `file:` URI.
         let absolute = std::path::absolute(path).map_err(|error| Problem::Storage(error.to_string()))?;
-        let database = Connection::open(&absolute)?;
-        database.execute_batch(PRAGMAS)?;
+        let database = connect(&absolute)?;
         match database.query_row("PRAGMA user_version", [], |row| row.get(0))? {
             0 => {
                 let schema = include_str!("schema.sql");

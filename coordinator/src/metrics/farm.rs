@@ -44,6 +44,7 @@ pub struct FarmMetrics {
     pub(crate) failed: IntCounter,
     pub(crate) speculated: IntCounter,
     pub(crate) corrupt_messages: IntCounter,
+    pub(crate) workers_lost: IntCounter,
     pub(crate) connected: Gauge,
     done: IntCounterVec,
     latency: HistogramVec,
@@ -74,6 +75,8 @@ impl FarmMetrics {
             failed: add.counter("contango_tasks_failed_total", "Tasks given up, which ends the run"),
             speculated: add.counter("contango_tasks_speculated_total", "Tasks started early on spare slots"),
             corrupt_messages: add.counter("contango_corrupt_messages_total", "Messages dropped as corrupt"),
+            workers_lost: add
+                .counter("contango_workers_lost_total", "Workers that fell silent without leaving"),
             connected: add.gauge("contango_queue_connected", "1 while the queue is reachable"),
             done: add.counters(
                 "contango_tasks_done_total",

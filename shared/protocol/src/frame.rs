@@ -15,7 +15,7 @@ use crate::task::NUMERICS_VERSION;
 const MAGIC: &[u8; 4] = b"CTGO";
 
 /// Raised whenever a type in [`crate::message`] changes.
-const WIRE_VERSION: u32 = 1;
+const WIRE_VERSION: u32 = 2;
 
 /// What two processes must share to work together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

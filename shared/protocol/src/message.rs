@@ -91,6 +91,8 @@ pub enum Event {
     Failed(String),
     /// Not computed, through no fault of the task: the worker is leaving, or an input is missing.
     HandedBack,
+    /// The server did not give its inputs, or take or give its answer, for this reason.
+    Hindered(String),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,4 +1,4 @@
-//! The actor that knows what each slot holds, and tells coordinators and the server. It runs apart
+//! The actor that knows what each slot holds, and tells coordinators. It runs apart
 //! from the compute threads, so a long task is never mistaken for a dead worker.
 
 use std::collections::BTreeSet;
@@ -7,8 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use actix::{Actor, Addr, AsyncContext, Context, Handler, Message, StreamHandler};
-use async_nats::jetstream::AckKind;
-use async_nats::{Subject, Subscriber};
+use async_nats::Subscriber;
 use contango_protocol::frame::{self, FrameError, Version};
 use contango_protocol::message::{HEARTBEAT_INTERVAL, Heartbeat, JobId, TaskId, WorkerId};
 use contango_protocol::nats::connection::Connection;
@@ -22,15 +21,8 @@ const MAX_VERSIONS_NAMED: usize = 100;
 
 #[derive(Clone)]
 pub enum SlotState {
-    Waiting {
-        since: Instant,
-    },
-    /// `receipt` is where the server takes acknowledgements of the order.
-    Busy {
-        job: JobId,
-        task: TaskId,
-        receipt: Subject,
-    },
+    Waiting { since: Instant },
+    Busy { job: JobId, task: TaskId },
     Resting,
 }
 
@@ -88,25 +80,18 @@ impl HeartbeatActor {
             simd: crate::compute::simd_level().into(),
             release: env!("CARGO_PKG_VERSION").into(),
         };
-        let mut receipts = Vec::new();
         for slot in &self.slots {
             match slot {
                 SlotState::Waiting { since } => {
                     heartbeat.idle_millis = heartbeat.idle_millis.max(since.elapsed().as_millis() as u64);
                 }
-                SlotState::Busy { job, task, receipt } => {
-                    heartbeat.held.push((*job, *task));
-                    receipts.push(receipt.to_string());
-                }
+                SlotState::Busy { job, task } => heartbeat.held.push((*job, *task)),
                 SlotState::Resting => {}
             }
         }
         let connection = self.connection.clone();
         actix::spawn(async move {
             connection.tell(names::heartbeat(&heartbeat.worker), frame::seal(&heartbeat)).await;
-            for receipt in receipts {
-                connection.tell(receipt, AckKind::Progress.into()).await;
-            }
         });
     }
 }

@@ -18,9 +18,10 @@ pub(super) enum Mishap {
     HandedBack,
     Corrupt,
     OtherVersion,
+    Hindered,
 }
 
-const MISHAPS: [&str; 4] = ["failed", "handed_back", "corrupt", "other_version"];
+const MISHAPS: [&str; 5] = ["failed", "handed_back", "corrupt", "other_version", "hindered"];
 
 pub struct WorkerMetrics {
     instruments: Instruments,

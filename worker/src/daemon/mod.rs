@@ -16,6 +16,7 @@ use actix::{Actor, Addr};
 use contango_protocol::message::WorkerId;
 use contango_protocol::nats::connection::{ConnectFailure, Connection, Role};
 use contango_protocol::nats::names;
+use contango_protocol::nats::objects::Objects;
 use contango_protocol::nats::options::NatsOptions;
 use tokio::sync::{Notify, watch};
 
@@ -43,6 +44,7 @@ struct Workshop {
     connection: Connection,
     engine: Engine,
     inputs: Inputs,
+    answers: Objects,
     metrics: Arc<WorkerMetrics>,
     heartbeat: Addr<HeartbeatActor>,
     /// A coordinator calls the roll once it has set up the queue.
@@ -79,11 +81,26 @@ impl Daemon {
             HeartbeatActor::new(id.clone(), slots, connection.clone(), metrics.clone(), roll_called.clone())
                 .start_with(roll_calls);
         tracing::info!(worker = %id, slots, simd = crate::compute::simd_level(), url = options.url, "ready for tasks");
-        let inputs = Inputs::new(connection.clone(), engine.cache().clone());
+        let inputs = Inputs::new(&connection, engine.cache().clone());
+        let answers = Objects::new(&connection, names::OUTCOME_BUCKET);
         let mode = watch::Sender::new(Mode::Serving);
-        let workshop =
-            Rc::new(Workshop { id, connection, engine, inputs, metrics, heartbeat, roll_called, mode });
+        let workshop = Rc::new(Workshop {
+            id,
+            connection,
+            engine,
+            inputs,
+            answers,
+            metrics,
+            heartbeat,
+            roll_called,
+            mode,
+        });
         Ok(Self { intake: IntakeActor::new(workshop.clone()).start(), workshop })
+    }
+
+    /// Waits until the server no longer lets it in.
+    pub async fn refusal(&self) -> ConnectFailure {
+        self.workshop.connection.refusal().await
     }
 
     /// Finishes its tasks, or hands back those that remain when `impatience` ends.

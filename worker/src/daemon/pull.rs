@@ -5,15 +5,17 @@ use std::time::Duration;
 
 use async_nats::jetstream::AckKind;
 use async_nats::{Message, StatusCode, Subscriber};
+use contango_protocol::nats::backoff::Backoff;
 use contango_protocol::nats::connection::Connection;
 use contango_protocol::nats::names;
 use futures_util::{FutureExt, StreamExt};
 use tokio::sync::Notify;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 /// Answered at once if the queue exists, even when it is empty.
 const PROBE: &str = r#"{"batch":1,"no_wait":true}"#;
-const PROBE_TIMEOUT: Duration = Duration::from_secs(1);
+/// Probes that go unanswered follow each other at intervals that grow between these.
+const PROBE_INTERVALS: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(3)];
 /// Held by the server for 3 s. It is short, as a server that dies leaves the request hanging.
 const PULL: &str = r#"{"batch":1,"expires":3000000000}"#;
 const PULL_TIMEOUT: Duration = Duration::from_secs(4);
@@ -24,11 +26,13 @@ pub struct Puller {
     inbox: Option<(String, Subscriber)>,
     /// Whether the queue answered the last request. Workers may start before it exists.
     queue_answers: bool,
+    probes: Backoff,
 }
 
 impl Puller {
     pub fn new(connection: Connection) -> Self {
-        Self { connection, inbox: None, queue_answers: false }
+        let [first, longest] = PROBE_INTERVALS;
+        Self { connection, inbox: None, queue_answers: false, probes: Backoff::new(first, longest) }
     }
 
     pub async fn next(&mut self, roll_called: &Notify) -> Message {
@@ -39,7 +43,7 @@ impl Puller {
                 Ok(None) => {}
                 Err(error) => {
                     tracing::warn!("cannot ask NATS for a task: {error}");
-                    sleep(PROBE_TIMEOUT).await;
+                    self.probes.wait().await;
                 }
             }
         }
@@ -61,7 +65,8 @@ impl Puller {
             }
         }
         let probing = !self.queue_answers;
-        let (request, patience) = if probing { (PROBE, PROBE_TIMEOUT) } else { (PULL, PULL_TIMEOUT) };
+        let (request, patience) =
+            if probing { (PROBE, self.probes.next_pause()) } else { (PULL, PULL_TIMEOUT) };
         client.publish_with_reply(names::next_task(), inbox.clone(), request.into()).await?;
         let answer = async {
             while let Some(reply) = replies.next().await {
@@ -83,6 +88,9 @@ impl Puller {
             () = roll_called.notified(), if probing => None,
         };
         self.queue_answers = answer.is_some();
+        if self.queue_answers && probing {
+            self.probes.reset();
+        }
         if !self.queue_answers && !probing {
             // The server forgets a request whose inbox has closed.
             self.inbox = None;

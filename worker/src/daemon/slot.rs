@@ -5,10 +5,13 @@ use std::time::Duration;
 
 use async_nats::jetstream::AckKind;
 use bytes::Bytes;
+use contango_protocol::codec::MAX_VALUE_BYTES;
 use contango_protocol::frame::{self, FrameError};
 use contango_protocol::message::{Event, JobId, Order, Report, TaskId};
-use contango_protocol::nats::streams::MAX_MESSAGE_BYTES;
-use contango_protocol::nats::{names, objects};
+use contango_protocol::nats::backoff::Backoff;
+use contango_protocol::nats::names;
+use contango_protocol::nats::streams::MAX_REPORT_BYTES;
+use futures_util::future::try_join_all;
 use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 
@@ -17,8 +20,9 @@ use super::metrics::Mishap;
 use super::pull::Puller;
 use super::{Mode, Workshop};
 
-/// A sick worker fails fast, and without this rest would use up every attempt of a task by itself.
-const REST_AFTER_FAILURE: Duration = Duration::from_secs(1);
+/// A sick worker fails fast, and would use up every attempt of a task by itself. So it rests, for times that grow
+/// between these.
+const RESTS: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(10)];
 /// A task that ends within this is not reported as started, which halves the messages of short ones.
 const UNANNOUNCED: Duration = Duration::from_millis(20);
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
@@ -26,6 +30,7 @@ const MAX_CAUSE_CHARS: usize = 2000;
 
 pub async fn serve(workshop: Rc<Workshop>, index: usize) {
     let mut puller = Puller::new(workshop.connection.clone());
+    let mut rests = Backoff::new(RESTS[0], RESTS[1]);
     let enter = |state| workshop.heartbeat.do_send(ToHeartbeat::Slot(index, state));
     loop {
         enter(SlotState::waiting());
@@ -35,14 +40,19 @@ pub async fn serve(workshop: Rc<Workshop>, index: usize) {
             message = puller.next(&workshop.roll_called) => message,
         };
         let Some(receipt) = message.reply else { continue };
-        let (acknowledgement, rest) = match frame::open::<Order>(&message.payload) {
+        let is_redelivered = deliveries(&receipt) != Some(1);
+        // From here on the coordinator decides what is tried again.
+        workshop.connection.client.publish(receipt, AckKind::Ack.into()).await.ok();
+        match frame::open::<Order>(&message.payload) {
             Ok(order) => {
-                let task = TaskId::of(&order.task);
-                enter(SlotState::Busy { job: order.job, task, receipt: receipt.clone() });
-                let is_repeat = order.attempt > 1 || deliveries(&receipt) != Some(1);
-                let answered = workshop.fulfil(task, order, is_repeat).await;
-                // The coordinator decides what is tried again.
-                (if answered { AckKind::Ack } else { AckKind::Term }, !answered)
+                let (task, is_repeat) = (TaskId::of(&order.task), order.attempt > 1 || is_redelivered);
+                enter(SlotState::Busy { job: order.job, task });
+                if workshop.fulfil(task, order, is_repeat).await {
+                    rests.reset();
+                } else {
+                    enter(SlotState::Resting);
+                    timeout(rests.next_pause(), workshop.reaches(Mode::Finishing)).await.ok();
+                }
             }
             Err(error) => {
                 tracing::warn!(worker = %workshop.id, subject = %message.subject, "refused a task: {error}");
@@ -50,13 +60,7 @@ pub async fn serve(workshop: Rc<Workshop>, index: usize) {
                     FrameError::OtherVersion(_) => Mishap::OtherVersion,
                     FrameError::Corrupt(_) => Mishap::Corrupt,
                 });
-                (AckKind::Term, false)
             }
-        };
-        workshop.connection.client.publish(receipt, acknowledgement.into()).await.ok();
-        if rest {
-            enter(SlotState::Resting);
-            timeout(REST_AFTER_FAILURE, workshop.reaches(Mode::Finishing)).await.ok();
         }
     }
     enter(SlotState::Resting);
@@ -106,6 +110,10 @@ impl Workshop {
                 tracing::warn!(%job, %task, %worker, kind, cause, "a task failed");
                 self.metrics.count_mishap(Mishap::Failed);
             }
+            Err(Event::Hindered(cause)) => {
+                tracing::warn!(%job, %task, %worker, kind, cause, "NATS hinders a task");
+                self.metrics.count_mishap(Mishap::Hindered);
+            }
             Err(_) => {
                 tracing::info!(%job, %task, %worker, kind, "handed a task back");
                 self.metrics.count_mishap(Mishap::HandedBack);
@@ -117,14 +125,13 @@ impl Workshop {
 
     /// A `Done`, or the event that says why not.
     async fn compute(&self, Order { job, task, .. }: Order) -> Result<Event, Event> {
-        let mut inputs = Vec::new();
-        for id in task.inputs() {
-            // The coordinator stores a missing input again, if it is still there to care.
-            let input = self.connection.persist(async || self.inputs.get(job, id).await).await;
-            let input =
-                input.map_err(|cause| Event::Failed(format!("an input cannot be fetched: {cause}")))?;
-            inputs.push(input.ok_or(Event::HandedBack)?);
-        }
+        let fetch = async |id| match self.connection.persist(async || self.inputs.get(job, id).await).await {
+            Ok(Some(input)) => Ok(input),
+            // The coordinator stores it again, if it is still there to care.
+            Ok(None) => Err(Event::HandedBack),
+            Err(cause) => Err(Event::Hindered(format!("an input cannot be fetched: {cause}"))),
+        };
+        let inputs = try_join_all(task.inputs().into_iter().map(fetch)).await?;
         let (end, ended) = oneshot::channel();
         let kind = task.kind();
         self.engine.submit(task, inputs, || {}, |event| drop(end.send(event)));
@@ -141,13 +148,16 @@ impl Workshop {
     /// The message for a `Done` report: the report itself, or word that it is in the object store.
     async fn pack(&self, job: JobId, report: Report) -> Result<Bytes, Event> {
         let sealed = frame::seal(&report);
-        if sealed.len() <= MAX_MESSAGE_BYTES.min(self.connection.client.max_payload()) {
+        if sealed.len() <= MAX_REPORT_BYTES.min(self.connection.client.max_payload()) {
             return Ok(sealed);
         }
+        if sealed.len() > MAX_VALUE_BYTES {
+            let (size, limit) = (sealed.len() >> 20, MAX_VALUE_BYTES >> 20);
+            return Err(Event::Failed(format!("its answer of {size} MiB is over the limit of {limit} MiB")));
+        }
         let name = names::outcome_object(job, &report);
-        let store = async || objects::put(&self.connection, names::OUTCOME_BUCKET, &name, &sealed).await;
-        let stored = self.connection.persist(store).await;
-        stored.map_err(|cause| Event::Failed(format!("its answer cannot be stored: {cause}")))?;
+        let stored = self.connection.persist(async || self.answers.put(&name, &sealed).await).await;
+        stored.map_err(|cause| Event::Hindered(format!("its answer cannot be stored: {cause}")))?;
         tracing::debug!(%job, task = %report.task, worker = %self.id, bytes = sealed.len(), "stored a large answer");
         Ok(frame::seal(&Report { event: Event::Stored, ..report }))
     }

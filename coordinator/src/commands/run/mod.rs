@@ -148,7 +148,8 @@ impl Run {
             .run(move || Ok(contango_study::run(&read.job, read.earlier.as_ref(), &*workers, &progress)?));
         drop(display);
         farm.stop(finished.is_ok());
-        let finished = finished.map_err(|failure| self.resumable(failure))?;
+        let finished =
+            finished.map_err(|failure| farm.refusal().unwrap_or_else(|| self.resumable(failure)))?;
 
         let mut files = contango_report::files(&inputs.job, &finished.findings, inputs.earlier.as_ref());
         files.push((

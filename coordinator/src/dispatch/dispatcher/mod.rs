@@ -14,6 +14,7 @@ use std::time::Duration;
 use contango_protocol::message::{Answer, Event, Report, TaskId, WorkerId};
 use contango_protocol::task::Task;
 
+pub use self::recovery::REFUSAL_ACK_WAITS;
 use self::recovery::Setback;
 use crate::load::{Capacity, Load, Retry};
 
@@ -90,6 +91,8 @@ struct Entry {
     setbacks: Vec<Setback>,
     /// How often it was sent again because nothing was heard of it.
     resends: u32,
+    /// When the server first hindered it.
+    hindered: Option<Time>,
     copied: bool,
 }
 
@@ -121,6 +124,7 @@ pub struct Dispatcher {
     with_lost_worker: BTreeSet<TaskId>,
     /// When a worker last found the queue empty.
     last_starved: Time,
+    last_answered: Time,
     /// A moving mean of compute time by kind of task.
     typical: BTreeMap<&'static str, Duration>,
     actions: Vec<Action>,
@@ -140,6 +144,7 @@ impl Dispatcher {
             held: BTreeMap::new(),
             with_lost_worker: BTreeSet::new(),
             last_starved: Time::ZERO,
+            last_answered: Time::ZERO,
             typical: BTreeMap::new(),
             actions: Vec::new(),
         }
@@ -192,6 +197,7 @@ impl Dispatcher {
             }
             Event::Failed(cause) => self.on_failed(id, report.attempt, report.worker, cause),
             Event::HandedBack => self.on_unfinished(id, report.attempt, &report.worker, Retry::HandedBack),
+            Event::Hindered(cause) => self.on_hindered(now, id, (report.attempt, &report.worker), &cause),
         }
     }
 
@@ -248,6 +254,7 @@ impl Dispatcher {
             holders: BTreeMap::new(),
             setbacks: Vec::new(),
             resends: 0,
+            hindered: None,
             copied: false,
         };
         self.tasks.insert(id, entry);
@@ -306,6 +313,7 @@ impl Dispatcher {
 
     fn finish(&mut self, now: Time, id: TaskId, worker: WorkerId, answer: Answer) {
         let Some(entry) = self.remove(id) else { return };
+        self.last_answered = now;
         if entry.speculative {
             self.finished_offers.truncate(FINISHED_OFFERS_REMEMBERED - 1);
             self.finished_offers.push_front(id);

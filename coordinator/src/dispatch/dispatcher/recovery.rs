@@ -1,7 +1,7 @@
 //! What the dispatcher does when tasks fail, workers fall silent or messages go missing.
 //!
 //! Only a failure, or the loss of a worker that had started the task, uses up an attempt. Waiting
-//! never does.
+//! never does, and nor does a fault of the server.
 
 use std::time::Duration;
 
@@ -15,6 +15,8 @@ const STRAGGLER_FACTOR: u32 = 3;
 const BUSY_ACK_WAITS: u32 = 6;
 /// The wait doubles at each resend, up to this many times.
 const MAX_DOUBLINGS: u32 = 4;
+/// A server that is reachable, and refuses a task for this many ack waits, ends the run.
+pub const REFUSAL_ACK_WAITS: u32 = 12;
 
 #[derive(PartialEq)]
 pub(super) enum Setback {
@@ -53,7 +55,7 @@ impl Dispatcher {
             if let Stage::Queued { since } | Stage::Running { since } = &mut entry.stage {
                 *since = now;
             }
-            entry.resends = 0;
+            (entry.resends, entry.hindered) = (0, None);
         }
     }
 
@@ -72,6 +74,18 @@ impl Dispatcher {
     pub(super) fn on_failed(&mut self, id: TaskId, attempt: u32, worker: WorkerId, cause: String) {
         self.suffer(id, Setback::Failed { attempt, worker: worker.clone(), cause });
         self.on_unfinished(id, attempt, &worker, Retry::Failed);
+    }
+
+    /// It is tried again, unless that has gone on for long with no answer to any task.
+    pub(super) fn on_hindered(&mut self, now: Time, id: TaskId, by: (u32, &WorkerId), cause: &str) {
+        let Some(entry) = self.tasks.get_mut(&id) else { return };
+        let since = self.last_answered.max(*entry.hindered.get_or_insert(now));
+        if now > since + self.policy.ack_wait * REFUSAL_ACK_WAITS {
+            let cause = format!("NATS keeps hindering {} task {id}: {cause}", entry.task.kind());
+            self.actions.push(Action::GiveUp { id, cause });
+            self.remove(id);
+        }
+        self.on_unfinished(id, by.0, by.1, Retry::Hindered);
     }
 
     /// The worker will not answer. The task goes out again, unless another copy is under way.
@@ -127,10 +141,8 @@ impl Dispatcher {
             self.suffer(id, Setback::Lost(worker));
             let Some(entry) = self.tasks.get(&id) else { continue };
             self.with_lost_worker.insert(id);
-            // The server redelivers it about now; if it does not, the task will go unanswered.
             if entry.holders.is_empty() {
-                self.set_stage(id, Stage::Queued { since: now });
-                self.actions.push(Action::Retry { id, reason: Retry::WorkerLost });
+                self.retry(id, Retry::WorkerLost);
             }
         }
     }

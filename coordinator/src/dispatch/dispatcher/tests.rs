@@ -127,11 +127,11 @@ fn a_late_failure_does_not_disturb_the_attempt_that_replaced_it() {
 fn a_task_that_kills_its_workers_is_given_up_with_their_names() {
     let mut bench = Bench::new(1, 1);
     bench.need(0..1);
-    for worker in ["a", "b"] {
-        bench.report(0, 1, worker, Event::Started);
-        assert_eq!(bench.pass(11, &[]), ["worker_lost"]);
+    for (attempt, worker) in [(1, "a"), (2, "b")] {
+        bench.report(0, attempt, worker, Event::Started);
+        assert_eq!(bench.pass(11, &[]), ["worker_lost".into(), format!("send 0/{}", attempt + 1)]);
     }
-    bench.report(0, 1, "c", Event::Started);
+    bench.report(0, 3, "c", Event::Started);
     assert!(bench.pass(11, &[])[0].ends_with("a, b, c"));
 }
 
@@ -141,7 +141,7 @@ fn a_worker_that_comes_back_is_not_held_against_its_task() {
     bench.need(0..1);
     for worker in ["a", "b", "c", "d"] {
         bench.report(0, 1, worker, Event::Started);
-        assert_eq!(bench.pass(11, &[]), ["worker_lost"]);
+        assert_eq!(bench.pass(11, &[])[0], "worker_lost");
         bench.pass(1, &[(worker, &[7])]);
     }
 }
@@ -155,6 +155,21 @@ fn waiting_uses_up_no_attempt() {
     let resends = bench.pass(300, &[("a", &[])]);
     assert!(resends.len() > 10 && resends.iter().step_by(2).all(|action| action == "unanswered"));
     assert_eq!(bench.report(0, 1, "a", done(0)), ["finish 0"]);
+}
+
+#[test]
+fn the_servers_faults_use_up_no_attempt_and_end_only_a_run_that_stands_still() {
+    let (mut bench, full) = (Bench::new(0, 0), || Event::Hindered("the store is full".into()));
+    bench.need(0..1);
+    for attempt in 1..20 {
+        assert_eq!(bench.report(0, attempt, "a", full())[0], "hindered");
+        let other = u64::from(attempt);
+        bench.need(other..other + 1);
+        bench.report(other, 1, "b", done(other));
+        bench.pass(100, &[]);
+    }
+    bench.pass(21, &[]);
+    assert!(bench.report(0, 20, "a", full())[0].ends_with("the store is full"));
 }
 
 #[test]

@@ -1,17 +1,21 @@
 //! A connection that comes back by itself, and says when it does.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use async_nats::{Client, ConnectError, ConnectErrorKind, Event, jetstream};
-use tokio::sync::watch;
+use async_nats::{Client, Event, ServerAddr, jetstream};
+use tokio::sync::{Mutex, watch};
 
+use super::backoff::Backoff;
+use super::login::{self, Chooser};
 use super::options::NatsOptions;
 
 /// A silent connection is dropped after three of these.
 const PING_INTERVAL: Duration = Duration::from_secs(2);
 /// A request to a cluster that is electing a leader is never answered.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
-const RETRY_INTERVAL: Duration = Duration::from_millis(500);
+/// Longer than an election.
+const PERSISTENCE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -34,6 +38,7 @@ pub struct Connection {
     pub jetstream: jetstream::Context,
     /// Whether the server is reachable. It changes at every reconnection.
     pub connected: watch::Receiver<bool>,
+    refused: watch::Receiver<Option<ConnectFailure>>,
 }
 
 impl Connection {
@@ -44,13 +49,15 @@ impl Connection {
         name: &str,
         patience: Option<Duration>,
     ) -> Result<Self, ConnectFailure> {
-        let started = Instant::now();
-        let mut said = None;
+        let (started, mut backoff, mut said) = (Instant::now(), Backoff::default(), None);
         loop {
-            let cause = match Self::try_once(options, role, name).await {
-                Err(ConnectFailure::Unreachable(cause)) => cause,
-                settled => return settled,
+            let greeted = login::first_to_greet(options.servers.iter()).await;
+            let began = Instant::now();
+            let opened = match greeted {
+                Ok(server) => Self::log_in(options, server, role, name).await,
+                Err(cause) => Err(login::explain(&cause, &options.url)),
             };
+            let Err(ConnectFailure::Unreachable(cause)) = opened else { return opened };
             if patience.is_some_and(|patience| started.elapsed() >= patience) {
                 return Err(ConnectFailure::Unreachable(cause));
             }
@@ -58,11 +65,16 @@ impl Connection {
                 tracing::warn!("{cause}; trying again");
                 said = Some(cause);
             }
-            tokio::time::sleep(RETRY_INTERVAL).await;
+            tokio::time::sleep(backoff.next_pause() + login::pause_after_login(began.elapsed())).await;
         }
     }
 
-    async fn try_once(options: &NatsOptions, role: Role, name: &str) -> Result<Self, ConnectFailure> {
+    async fn log_in(
+        options: &NatsOptions,
+        server: ServerAddr,
+        role: Role,
+        name: &str,
+    ) -> Result<Self, ConnectFailure> {
         choose_tls_provider();
         let (state, mut connected) = watch::channel(true);
         // Separate inboxes let the server keep a worker from reading a coordinator's replies.
@@ -71,6 +83,8 @@ impl Connection {
             Role::Worker => "_INBOX_worker",
         };
         let (complaints, _) = watch::channel(String::new());
+        let (refusal, refused) = watch::channel(None);
+        let chooser = Arc::new(Mutex::new(Chooser::new(&options.url, server, refusal)));
         let client = options
             .security()
             .map_err(|_| ConnectFailure::Refused("the NATS credentials cannot be read".into()))?
@@ -78,8 +92,10 @@ impl Connection {
             .custom_inbox_prefix(inbox)
             .ping_interval(PING_INTERVAL)
             .request_timeout(Some(REQUEST_TIMEOUT))
-            .reconnect_delay_callback(|attempts| {
-                RETRY_INTERVAL / 5 * attempts.saturating_sub(1).min(10) as u32
+            .connection_timeout(login::LOGIN_TIMEOUT)
+            .reconnect_to_server_callback(move |pool, _| {
+                let chooser = chooser.clone();
+                async move { Some(chooser.lock().await.choose(&pool).await) }
             })
             .event_callback(move |event| {
                 on_event(&event, &state, &complaints);
@@ -87,11 +103,18 @@ impl Connection {
             })
             .connect(&options.servers[..])
             .await
-            .map_err(|error| explain(&error, &options.url))?;
+            .map_err(|error| login::explain(&error.to_string(), &options.url))?;
         connected.mark_unchanged();
         let mut jetstream = jetstream::new(client.clone());
         jetstream.set_timeout(REQUEST_TIMEOUT);
-        Ok(Self { jetstream, client, connected })
+        Ok(Self { jetstream, client, connected, refused })
+    }
+
+    /// Waits until the server no longer accepts the login or the certificates, as after a change of password.
+    pub async fn refusal(&self) -> ConnectFailure {
+        let refusal = self.refused.clone().wait_for(Option::is_some).await.ok().and_then(|it| it.clone());
+        let Some(refusal) = refusal else { return std::future::pending().await };
+        refusal
     }
 
     pub fn is_connected(&self) -> bool {
@@ -108,17 +131,17 @@ impl Connection {
         }
     }
 
-    /// Tries until `action` has failed three times on a sound connection, so that a server's
-    /// restart or a replica's lag is not taken for a fault.
+    /// Tries until `action` has failed for some time on a sound connection, so that a server's
+    /// restart or an election is not taken for a fault.
     pub async fn persist<T>(&self, action: impl AsyncFn() -> Result<T, String>) -> Result<T, String> {
-        let mut tries_left = 3;
+        let (mut backoff, mut failing_since) = (Backoff::default(), None);
         loop {
             match self.while_connected(action()).await {
-                Some(Err(_)) if tries_left > 1 => tries_left -= 1,
+                Some(Err(_)) if failing_since.get_or_insert_with(Instant::now).elapsed() < PERSISTENCE => {}
                 Some(settled) => return settled,
-                None => {}
+                None => failing_since = None,
             }
-            tokio::time::sleep(RETRY_INTERVAL).await;
+            backoff.wait().await;
         }
     }
 
@@ -165,23 +188,5 @@ fn on_event(event: &Event, state: &watch::Sender<bool>, last_complaint: &watch::
             }
         }
         Event::LameDuckMode | Event::Draining | Event::Closed => {}
-    }
-}
-
-fn explain(error: &ConnectError, url: &str) -> ConnectFailure {
-    let text = error.to_string();
-    // The client reports a failed handshake as an I/O error.
-    let about_tls =
-        ["certificate", "received fatal alert", "corrupt message"].iter().any(|sign| text.contains(sign));
-    match error.kind() {
-        ConnectErrorKind::AuthorizationViolation | ConnectErrorKind::Authentication => {
-            ConnectFailure::Refused(format!(
-                "NATS at {url} refused the login: check the user and password, token or credentials file"
-            ))
-        }
-        kind if about_tls || kind == ConnectErrorKind::Tls => ConnectFailure::Refused(format!(
-            "no TLS connection to NATS at {url} ({text}): check nats_ca_file, nats_cert_file and nats_key_file"
-        )),
-        _ => ConnectFailure::Unreachable(format!("cannot reach NATS at {url}: {text}")),
     }
 }

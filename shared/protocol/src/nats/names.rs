@@ -49,10 +49,11 @@ pub fn sender(subject: &str) -> String {
     WorkerId::from(subject.rsplit('.').next().unwrap_or_default().to_owned()).to_string()
 }
 
+/// An object's name begins with its job's, so that they can be deleted together.
 pub fn input_object(job: JobId, blob: BlobId) -> String {
-    format!("{job}/{}", blake3::Hash::from(blob.0).to_hex())
+    format!("{job}.{}", blake3::Hash::from(blob.0).to_hex())
 }
 
 pub fn outcome_object(job: JobId, report: &Report) -> String {
-    format!("{job}/{}/{}/{}", report.task, report.attempt, report.worker)
+    format!("{job}.{}.{}.{}", report.task, report.attempt, report.worker)
 }

@@ -116,10 +116,14 @@ fn login(settings: &Settings) -> Result<Login, SettingsError> {
         (password, None) => password,
         (None, Some(line)) => Some(line.trim_end_matches(['\r', '\n']).to_owned()),
     };
+    if settings.text("nats_user").is_some() && password.as_ref().is_none_or(String::is_empty) {
+        return Err(settings
+            .error("nats_user", "its password is empty, or not set in nats_password or nats_password_file"));
+    }
     match (text("nats_user"), password, text("nats_token"), read(settings, "nats_credentials_file")?) {
         (None, None, None, None) => Ok(Login::Anonymous),
         (Some(user), Some(password), None, None) => Ok(Login::Password { user, password }),
-        (None, None, Some(token), None) => Ok(Login::Token(token)),
+        (None, None, Some(token), None) if !token.is_empty() => Ok(Login::Token(token)),
         (None, None, None, Some(text)) => match ConnectOptions::with_credentials(&text) {
             Ok(_) => Ok(Login::Credentials(text)),
             Err(_) => Err(settings.error("nats_credentials_file", "the file holds no user JWT and seed")),

@@ -4,21 +4,24 @@ use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, pull};
 use async_nats::jetstream::context::ConsumerInfoErrorKind;
-use async_nats::jetstream::{object_store, stream};
+use async_nats::jetstream::stream;
 
 use super::connection::Connection;
 use super::names;
+use super::objects::Objects;
 use super::options::NatsOptions;
 
-/// The longest message. A longer answer goes through the object store, which also keeps a burst of
-/// answers from overflowing the coordinator's connection.
-pub const MAX_MESSAGE_BYTES: usize = 256 << 10;
+/// The longest order.
+pub const MAX_ORDER_BYTES: usize = 256 << 10;
+/// A longer report goes through the object store. A server cuts off a client that is 64 MiB behind, and with
+/// this limit it takes 4,000 slots that answer at once to get there.
+pub const MAX_REPORT_BYTES: usize = 16 << 10;
 
 /// When what an abandoned job left disappears. A live job sends again whatever expired.
 const TASK_LIFETIME: Duration = Duration::from_hours(1);
 const OBJECT_LIFETIME: Duration = Duration::from_hours(24);
 
-/// Bounds the harm of a worker-killing task whose coordinator is gone.
+/// To workers that never acknowledge it. After that it is the coordinator that sends it again.
 const MAX_DELIVERIES: i64 = 3;
 /// Each free slot of the farm keeps one request open.
 const MAX_SLOTS: i64 = 1 << 20;
@@ -29,25 +32,19 @@ pub async fn ensure(connection: &Connection, options: &NatsOptions) -> Result<()
     let clustered = connection.client.server_info().cluster.is_some();
     let num_replicas = options.replicas.unwrap_or(if clustered { 3 } else { 1 });
     for bucket in [names::INPUT_BUCKET, names::OUTCOME_BUCKET] {
-        if jetstream.get_object_store(bucket).await.is_err() {
-            let config = object_store::Config {
-                bucket: bucket.into(),
-                max_age: OBJECT_LIFETIME,
-                num_replicas,
-                ..Default::default()
-            };
-            jetstream.create_object_store(config).await.map_err(|error| error.to_string())?;
-        }
+        let config = stream::Config { max_age: OBJECT_LIFETIME, num_replicas, ..Objects::stream(bucket) };
+        jetstream.get_or_create_stream(config).await.map_err(|error| error.to_string())?;
     }
     let queue = stream::Config {
         name: names::TASK_STREAM.into(),
         subjects: vec![names::ALL_TASKS.into()],
         retention: stream::RetentionPolicy::WorkQueue,
         max_age: TASK_LIFETIME,
-        max_message_size: MAX_MESSAGE_BYTES as i32,
+        max_message_size: MAX_ORDER_BYTES as i32,
         num_replicas,
         ..Default::default()
     };
+    // Workers acknowledge an order as they take it, so any `max_ack_pending` of the server's will do.
     let consumer = pull::Config {
         durable_name: Some(names::consumer()),
         filter_subject: names::consumer_filter(),
@@ -55,7 +52,6 @@ pub async fn ensure(connection: &Connection, options: &NatsOptions) -> Result<()
         ack_wait: options.ack_wait,
         max_deliver: MAX_DELIVERIES,
         max_waiting: MAX_SLOTS,
-        max_ack_pending: MAX_SLOTS,
         inactive_threshold: OBJECT_LIFETIME,
         ..Default::default()
     };
