@@ -195,3 +195,18 @@ def snowballs(trades: int, kind: str) -> list[Table]:
 
     book = [trade for trade in large_book(5 * trades) if trade.get("coupon_style") == "snowball"]
     return book if kind == "autocallable" else [rewritten(trade) for trade in book]
+
+
+def desk_night(day: int) -> Path:
+    """Six commodities, each calibrated to index options of its own, and the deltas and vegas of 1,000 notes."""
+    path = composite(6, micro=example()["micro"], products=snowballs(1000, "note"), risk={"delta": True, "vega": True})
+    keys = tomllib.loads(path.read_text())
+    for number, own in enumerate(keys["commodities"].values()):
+        table = Path(shutil.copy(path.with_name("index_options.csv"), path.with_name(f"index_{number}.csv")))
+        rise = 0.001 * number + 0.01 * day
+        edit_column(table, "vol", rise.__add__)
+        own["index_options"] = table.name
+    edit_column(path.with_name("futures.csv"), "price", lambda price: (1 + 0.02 * day) * price)
+    edit_column(path.with_name("futures_options.csv"), "vol", lambda vol: vol + 0.01 * day)
+    path.write_text("".join(f"{key} = {as_toml(value)}\n" for key, value in keys.items()))
+    return path

@@ -50,9 +50,12 @@ impl Engine {
             on_start();
             let started = Instant::now();
             on_end(match catch_unwind(AssertUnwindSafe(|| compute(&task, &inputs, &cache))) {
-                Ok(Ok(Computed { outcome, path_steps })) => {
-                    Event::Done(Answer { outcome, micros: started.elapsed().as_micros() as u64, path_steps })
-                }
+                Ok(Ok(Computed { outcome, path_steps, effort })) => Event::Done(Answer {
+                    outcome,
+                    micros: started.elapsed().as_micros() as u64,
+                    path_steps,
+                    effort,
+                }),
                 Ok(Err(cause)) => Event::Failed(cause),
                 Err(panic) => Event::Failed(format!("it panicked: {}", panic_text(&*panic))),
             });

@@ -19,7 +19,7 @@ use contango_quant::simulation::Asked;
 use contango_quant::simulation::{Block, Book, FuturesVanilla, Models, Schedule, Stepping, Vanilla};
 use contango_quant::spreads::SpreadOption;
 use contango_worker::cache::Cache;
-use contango_worker::compute::execute;
+use contango_worker::compute::{execute, join, workload};
 use serde::Serialize;
 
 /// For each version, the start of the hash of the tasks and outcomes below. Add a line; never change one.
@@ -95,7 +95,7 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
     let smiles = Chain::new(&market, Some(horizon)).smiles().to_vec();
     let fit = Fit::branching(0.3, &smiles).unwrap();
     let local_vols = [fit.local_vol.clone(), fit.bumped(|smile, _| 0.002 * smile as f64).local_vol];
-    let block = Block { seed: 1, purpose: 0, number: 0, paths: 512, particles: 512 };
+    let block = Block { seed: 1, purpose: 0, number: 0, paths: 9000, particles: 512 };
 
     let (vanilla, [.., near, far]) = (Vanilla { expiry: horizon, moneyness: 0.95 }, &market.futures[..])
     else {
@@ -113,6 +113,7 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
         schedule: blobs.add(it),
         models: blobs.add(&Models::single(it, dynamics, &local_vols)),
         block,
+        piece: None,
     });
 
     let terms: Vec<Terms> = serde_json::from_str(TRADES).unwrap();
@@ -125,16 +126,22 @@ fn tasks(blobs: &mut Blobs) -> Vec<Task> {
         .halved_until("CL", "2019-12-20".parse().unwrap());
     let payoffs: Vec<_> = terms.into_iter().map(|terms| markets.payoff(&Deal::new(terms)).unwrap()).collect();
     let book = Book::new(&joint, &models, &markets, &payoffs, true).unwrap();
-    let on_composite = Run { schedule: blobs.add(&joint), models: blobs.add(&models), block };
+    let on_composite = Run { schedule: blobs.add(&joint), models: blobs.add(&models), block, piece: None };
     let calibration = Calibration {
         smiles: smiles.clone(),
         index: Some(Quoted { schedule: index, options: vec![(vanilla, 0.25)] }),
         spreads: Some(Quoted { schedule: of_spreads, options: spreads.clone() }),
     };
-    let (index_blocks, spread_blocks) = (vec![block], vec![block]);
+    let (index_blocks, spread_blocks) = (vec![block, Block { number: 1, ..block }], vec![block]);
     vec![
         Task::Probe { label: 1, millis: 0 },
-        Task::Objective { calibration: blobs.add(&calibration), dynamics, index_blocks, spread_blocks },
+        Task::Objective {
+            calibration: blobs.add(&calibration),
+            dynamics,
+            index_blocks,
+            spread_blocks,
+            piece: None,
+        },
         Task::Fit { smiles: blobs.add(&smiles), a: 0.3, may_branch: true },
         Task::Bump {
             fit: blobs.add(&fit),
@@ -171,4 +178,28 @@ fn no_outcome_changes_unless_the_numerics_version_does() {
         Some(&(NUMERICS_VERSION, &fingerprint[..])),
         "a task or an outcome has changed: raise NUMERICS_VERSION, and add its line to FINGERPRINTS"
     );
+}
+
+#[test]
+fn the_pieces_of_every_kind_of_task_join_to_the_bits_of_the_whole() {
+    let mut blobs = Blobs::default();
+    let (tasks, cache, mut split_kinds) = (tasks(&mut blobs), Cache::new(1 << 20), Vec::new());
+    let outcome = |task: &Task| execute(task, &blobs.0, &cache).unwrap().outcome;
+    for task in tasks.iter().filter(|task| !task.blocks().is_empty()) {
+        let (whole, workload) = (Blob::encode(&outcome(task)).id(), workload(task, &blobs.0, &cache));
+        for halvings in 0..4 {
+            let pieces: Vec<_> =
+                workload.pieces(halvings).into_iter().map(|it| (it, outcome(&task.cut(it)))).collect();
+            assert!(join(task, pieces[1..].to_vec(), &blobs.0, &cache).is_err(), "a piece is missing");
+            assert_eq!(
+                Blob::encode(&join(task, pieces, &blobs.0, &cache).unwrap()).id(),
+                whole,
+                "{}",
+                task.kind()
+            );
+        }
+        assert_eq!(workload.pieces(3).len(), 5 * task.blocks().len());
+        split_kinds.push(task.kind());
+    }
+    assert_eq!(split_kinds, ["objective", "vanillas", "price", "spreads", "self_check"]);
 }

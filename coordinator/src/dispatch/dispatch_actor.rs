@@ -1,16 +1,14 @@
 //! The actor around the [`Dispatcher`]: it feeds it events and carries out its decisions.
 
-use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use actix::{Actor, Addr, Context, Handler, Message};
-use contango_protocol::blob::{Blob, BlobId};
-use contango_protocol::message::{Event, JobId, Order, Report, TaskId, WorkerId};
-use contango_protocol::task::Task;
+use contango_protocol::message::{Answer, Event, JobId, Order, Report, TaskId, WorkerId};
 
-use super::dispatcher::{Action, Dispatcher};
+use super::dispatcher::{Action, Dispatcher, Wanted};
+use super::inputs::Inputs;
 use super::journal_actor::{JournalActor, ToJournal};
 use super::queue::Queue;
 use crate::journal::Finished;
@@ -20,9 +18,8 @@ use crate::metrics::FarmMetrics;
 #[derive(Message)]
 #[rtype(result = "()")]
 pub enum ToDispatch {
-    Share(Blob),
-    Need(Vec<(TaskId, Arc<Task>)>),
-    Offer(Vec<(TaskId, Arc<Task>)>),
+    Need(Vec<Wanted>),
+    Offer(Vec<Wanted>),
     Queued(TaskId),
     Report(Report),
     Heartbeat {
@@ -45,7 +42,7 @@ pub struct DispatchActor {
     pub queue: Rc<dyn Queue>,
     pub journal: Addr<JournalActor>,
     pub metrics: FarmMetrics,
-    pub blobs: HashMap<BlobId, Blob>,
+    pub inputs: Arc<Inputs>,
     pub started: Instant,
     pub halted: bool,
     pub refusal: Arc<OnceLock<String>>,
@@ -57,18 +54,28 @@ impl DispatchActor {
         match action {
             Action::Send { .. } if self.halted => {}
             Action::Send { id, attempt, task, speculative } => {
-                let inputs = task.inputs().iter().map(|input| self.blobs.get(input).cloned()).collect();
-                let Some(inputs) = inputs else {
+                let Some(inputs) = self.inputs.of(&task) else {
                     return self
                         .halt(format!("{} task {id} needs an input that was not shared", task.kind()));
                 };
-                self.metrics.speculated.inc_by(speculative.into());
+                let is_piece = task.piece().is_some();
+                let is_first = task.piece().is_none_or(|chunks| chunks.first == 0);
+                self.metrics.speculated.inc_by((speculative && is_first).into());
+                self.metrics.pieces.inc_by((is_piece && attempt == 1).into());
                 self.queue.clone().send(id, Order { job, attempt, task }, inputs);
             }
             Action::Collect(report) => self.queue.clone().collect(report),
             Action::Finish { id, kind, worker, answer, latency } => {
-                self.metrics.count_done(kind, &worker, &answer, latency);
-                self.journal.do_send(ToJournal::Record(Finished { id, kind, worker, answer }));
+                self.metrics.credit(&worker, &answer);
+                self.record(id, (kind, worker), answer, latency);
+            }
+            Action::Join { id, task, pieces, latency } => {
+                pieces.iter().for_each(|(_, worker, answer)| self.metrics.credit(worker, answer));
+                let Some(worker) = pieces.last().map(|(_, worker, _)| worker.clone()) else { return };
+                match self.inputs.join(&task, pieces) {
+                    Ok(answer) => self.record(id, (task.kind(), worker), answer, latency),
+                    Err(cause) => self.halt(format!("cannot join {} task {id}: {cause}", task.kind())),
+                }
             }
             Action::Retry { id, reason } => {
                 tracing::info!(%job, task = %id, reason = reason.name(), "trying a task again");
@@ -80,6 +87,17 @@ impl DispatchActor {
                 self.halt(cause);
             }
         }
+    }
+
+    fn record(
+        &self,
+        id: TaskId,
+        (kind, worker): (&'static str, WorkerId),
+        answer: Answer,
+        latency: Duration,
+    ) {
+        self.metrics.count_done(kind, &worker, &answer, latency);
+        self.journal.do_send(ToJournal::Record(Finished { id, kind, worker, answer }));
     }
 
     fn halt(&mut self, cause: String) {
@@ -98,10 +116,7 @@ impl Handler<ToDispatch> for DispatchActor {
     fn handle(&mut self, message: ToDispatch, _: &mut Context<Self>) {
         let (now, dispatcher) = (self.started.elapsed(), &mut self.dispatcher);
         match message {
-            ToDispatch::Share(blob) => drop(self.blobs.insert(blob.id(), blob)),
-            ToDispatch::Need(tasks) => {
-                tasks.into_iter().for_each(|(id, task)| dispatcher.on_needed(now, id, task))
-            }
+            ToDispatch::Need(tasks) => dispatcher.on_needed(now, tasks),
             ToDispatch::Offer(tasks) => dispatcher.on_offers(tasks),
             ToDispatch::Queued(id) => dispatcher.on_queued(now, id),
             ToDispatch::Report(report) => {

@@ -1,14 +1,13 @@
 //! The actor that owns the journal. Every outcome reaches the study through it, once it is written.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
 use actix::{Actor, Addr, AsyncContext, Context, Handler, Message};
 use contango_protocol::message::TaskId;
-use contango_protocol::task::Task;
 
 use super::dispatch_actor::{DispatchActor, ToDispatch};
+use super::dispatcher::Wanted;
 use crate::journal::{Batch, Finished, Found, Journal, JournalError};
 use crate::metrics::FarmMetrics;
 use contango_study::farm::Halted;
@@ -19,8 +18,8 @@ pub type Reply = Sender<Result<(usize, Found), Halted>>;
 #[derive(Message)]
 #[rtype(result = "()")]
 pub enum ToJournal {
-    Ask(Vec<(TaskId, Arc<Task>)>, Reply),
-    Offer(Vec<(TaskId, Arc<Task>)>),
+    Ask(Vec<Wanted>, Reply),
+    Offer(Vec<Wanted>),
     Record(Finished),
     Log(Batch),
     Commit,
@@ -58,14 +57,15 @@ impl JournalActor {
         }
     }
 
-    fn on_ask(&mut self, tasks: Vec<(TaskId, Arc<Task>)>, reply: &Reply) -> Result<(), JournalError> {
+    fn on_ask(&mut self, tasks: Vec<Wanted>, reply: &Reply) -> Result<(), JournalError> {
         let (Some(journal), None) = (&self.journal, &self.halted) else {
             reply.send(Err(self.halted.clone().unwrap_or_else(Halted::stopped))).ok();
             return Ok(());
         };
         self.metrics.requested.inc_by(tasks.len() as u64);
         let mut missing = Vec::new();
-        for (position, (id, task)) in tasks.into_iter().enumerate() {
+        for (position, wanted) in tasks.into_iter().enumerate() {
+            let id = wanted.id;
             if let Some(waiters) = self.waiters.get_mut(&id) {
                 waiters.push((position, reply.clone()));
             } else if let Some(found) = journal.find(id)? {
@@ -73,16 +73,18 @@ impl JournalActor {
                 reply.send(Ok((position, found))).ok();
             } else {
                 self.waiters.insert(id, vec![(position, reply.clone())]);
-                missing.push((id, task));
+                missing.push(wanted);
             }
         }
         self.dispatch.do_send(ToDispatch::Need(missing));
         Ok(())
     }
 
-    fn on_offer(&self, mut tasks: Vec<(TaskId, Arc<Task>)>) {
+    fn on_offer(&self, mut tasks: Vec<Wanted>) {
         let Some(journal) = &self.journal else { return };
-        tasks.retain(|(id, _)| !self.waiters.contains_key(id) && journal.contains(*id).is_ok_and(|has| !has));
+        tasks.retain(|Wanted { id, .. }| {
+            !self.waiters.contains_key(id) && journal.contains(*id).is_ok_and(|has| !has)
+        });
         self.dispatch.do_send(ToDispatch::Offer(tasks));
     }
 

@@ -5,6 +5,7 @@
 
 mod dispatch_actor;
 pub(crate) mod dispatcher;
+mod inputs;
 mod journal_actor;
 mod local_queue;
 mod nats_listener;
@@ -14,24 +15,24 @@ pub(crate) mod roster;
 mod roster_actor;
 mod runtime;
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Mutex, PoisonError, mpsc};
 use std::time::Instant;
 
 use contango_protocol::blob::Blob;
 use contango_protocol::codec::MAX_VALUE_BYTES;
-use contango_protocol::message::TaskId;
 use contango_protocol::nats::options::NatsOptions;
 use contango_protocol::task::{Outcome, Task};
 use contango_worker::engine::Engine;
 
-use self::dispatch_actor::ToDispatch;
+use self::dispatcher::Wanted;
 use self::journal_actor::ToJournal;
-use self::runtime::{Mailboxes, Runtime};
+use self::runtime::{Handles, Runtime};
 use crate::failure::Failure;
 use crate::journal::{Batch, Journal};
 use crate::metrics::FarmMetrics;
-use contango_study::farm::{Farm, Halted};
+use contango_study::farm::{Farm, Halted, Mark};
 use contango_study::progress::Progress;
 
 pub const DEFAULT_MAX_ATTEMPTS: usize = 5;
@@ -53,18 +54,22 @@ pub struct FarmSetup {
 
 /// The [`Farm`] of a run.
 pub struct RunningFarm {
-    mailboxes: Mailboxes,
+    handles: Handles,
     runtime: Mutex<Option<Runtime>>,
     progress: Progress,
     started: Instant,
+    batches: AtomicU32,
+    /// By thread, the batches that its next one follows.
+    marks: Mutex<HashMap<u32, Mark>>,
 }
 
 impl RunningFarm {
     /// Returns once the queue is ready, which needs no worker.
     pub fn start(setup: FarmSetup) -> Result<Self, Failure> {
         let progress = setup.progress.clone();
-        let (runtime, mailboxes) = Runtime::start(setup)?;
-        Ok(Self { mailboxes, runtime: Mutex::new(Some(runtime)), progress, started: Instant::now() })
+        let (runtime, handles) = Runtime::start(setup)?;
+        let (runtime, started) = (Mutex::new(Some(runtime)), Instant::now());
+        Ok(Self { handles, runtime, progress, started, batches: AtomicU32::new(0), marks: Mutex::default() })
     }
 
     /// Halts every batch, cleans up the queue and closes the journal. Tasks in flight are abandoned.
@@ -76,18 +81,30 @@ impl RunningFarm {
 
     /// Why the server would not let the run in again, if that is what halted it.
     pub fn refusal(&self) -> Option<Failure> {
-        self.mailboxes.refusal.get().cloned().map(Failure::Input)
+        self.handles.refusal.get().cloned().map(Failure::Input)
     }
 
     /// Begins the journal's record of a call, from which a run can be replayed.
-    fn batch(&self, tasks: Vec<Task>, speculative: bool) -> (Batch, Vec<(TaskId, Arc<Task>)>) {
-        static THREADS: AtomicU32 = AtomicU32::new(0);
-        thread_local!(static THREAD: u32 = THREADS.fetch_add(1, Ordering::Relaxed));
-        let named: Vec<_> = tasks.into_iter().map(|task| (TaskId::of(&task), Arc::new(task))).collect();
-        let (thread, asked) = (THREAD.with(|thread| *thread), self.started.elapsed());
-        let tasks = named.iter().map(|(id, _)| *id).collect();
-        (Batch { thread, speculative, asked, answered: asked, tasks }, named)
+    fn batch(&self, tasks: Vec<Task>, speculative: bool) -> (Batch, Vec<Wanted>) {
+        let wanted: Vec<_> = tasks.into_iter().map(|task| self.handles.inputs.weigh(task)).collect();
+        let (number, asked) = (self.batches.fetch_add(1, Ordering::Relaxed), self.started.elapsed());
+        let follows = self.with_mark(|mark| std::mem::replace(&mut mark.0, [number].into()));
+        let tasks = wanted.iter().map(|it| (it.id, it.workload.clone())).collect();
+        (
+            Batch { number, follows, thread: thread_number(), speculative, asked, answered: asked, tasks },
+            wanted,
+        )
     }
+
+    fn with_mark<T>(&self, action: impl FnOnce(&mut Mark) -> T) -> T {
+        action(self.marks.lock().unwrap_or_else(PoisonError::into_inner).entry(thread_number()).or_default())
+    }
+}
+
+fn thread_number() -> u32 {
+    static THREADS: AtomicU32 = AtomicU32::new(0);
+    thread_local!(static THREAD: u32 = THREADS.fetch_add(1, Ordering::Relaxed));
+    THREAD.with(|thread| *thread)
 }
 
 impl Drop for RunningFarm {
@@ -102,7 +119,7 @@ impl Farm for RunningFarm {
             let (size, limit) = (blob.bytes().len() >> 20, MAX_VALUE_BYTES >> 20);
             return Err(Halted(format!("an input of {size} MiB is over the limit of {limit} MiB")));
         }
-        self.mailboxes.dispatch.do_send(ToDispatch::Share(blob));
+        self.handles.inputs.add(blob);
         Ok(())
     }
 
@@ -110,7 +127,7 @@ impl Farm for RunningFarm {
         let mut outcomes: Vec<Option<Outcome>> = vec![None; tasks.len()];
         let (batch, tasks) = self.batch(tasks, false);
         let (reply, replies) = mpsc::channel();
-        self.mailboxes.journal.do_send(ToJournal::Ask(tasks, reply));
+        self.handles.journal.do_send(ToJournal::Ask(tasks, reply));
         for done in 1..=outcomes.len() {
             let (position, found) = replies.recv().map_err(|_| Halted::stopped())??;
             outcomes[position] = Some(found.outcome);
@@ -119,13 +136,21 @@ impl Farm for RunningFarm {
                 self.progress.restart_estimate();
             }
         }
-        self.mailboxes.journal.do_send(ToJournal::Log(Batch { answered: self.started.elapsed(), ..batch }));
+        self.handles.journal.do_send(ToJournal::Log(Batch { answered: self.started.elapsed(), ..batch }));
         Ok(outcomes.into_iter().flatten().collect())
     }
 
     fn speculate(&self, tasks: Vec<Task>) {
         let (batch, tasks) = self.batch(tasks, true);
-        self.mailboxes.journal.do_send(ToJournal::Offer(tasks));
-        self.mailboxes.journal.do_send(ToJournal::Log(batch));
+        self.handles.journal.do_send(ToJournal::Offer(tasks));
+        self.handles.journal.do_send(ToJournal::Log(batch));
+    }
+
+    fn mark(&self) -> Mark {
+        self.with_mark(|mark| mark.clone())
+    }
+
+    fn follow(&self, other: Mark) {
+        self.with_mark(|mark| mark.0.extend(other.0));
     }
 }

@@ -1,6 +1,5 @@
 //! Starts and stops the actors. The journal's has a thread of its own, as it waits for the disk.
 
-use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::{Arc, OnceLock, mpsc};
 use std::thread::JoinHandle;
@@ -11,6 +10,7 @@ use tokio::sync::oneshot;
 
 use super::dispatch_actor::DispatchActor;
 use super::dispatcher::{Dispatcher, Policy};
+use super::inputs::Inputs;
 use super::journal_actor::{Close, JournalActor};
 use super::local_queue::LocalQueue;
 use super::nats_listener::StatusSource;
@@ -20,8 +20,9 @@ use super::roster_actor::RosterActor;
 use super::{FarmSetup, Workers};
 use crate::failure::Failure;
 
-pub struct Mailboxes {
-    pub dispatch: Addr<DispatchActor>,
+/// What the study's threads reach the actors by.
+pub struct Handles {
+    pub inputs: Arc<Inputs>,
     pub journal: Addr<JournalActor>,
     pub refusal: Arc<OnceLock<String>>,
 }
@@ -33,15 +34,15 @@ pub struct Runtime {
 }
 
 impl Runtime {
-    pub fn start(setup: FarmSetup) -> Result<(Self, Mailboxes), Failure> {
+    pub fn start(setup: FarmSetup) -> Result<(Self, Handles), Failure> {
         let (ready, wait_until_ready) = mpsc::channel();
         let (stop, stopped) = oneshot::channel();
         let serve = async move || {
             let disk = Arbiter::new();
             match start_actors(setup, &disk).await {
-                Ok((mailboxes, queue)) => {
-                    let journal = mailboxes.journal.clone();
-                    ready.send(Ok(mailboxes)).ok();
+                Ok((handles, queue)) => {
+                    let journal = handles.journal.clone();
+                    ready.send(Ok(handles)).ok();
                     let finished = stopped.await.unwrap_or(false);
                     journal.send(Close { finished }).await.ok();
                     queue.close().await;
@@ -55,9 +56,9 @@ impl Runtime {
             .name("dispatch".into())
             .spawn(move || System::new().block_on(serve()))
             .map_err(|error| Failure::Other(format!("cannot start a thread: {error}")))?;
-        let mailboxes =
+        let handles =
             wait_until_ready.recv().map_err(|_| Failure::Other("dispatch did not start".into()))??;
-        Ok((Self { stop, thread }, mailboxes))
+        Ok((Self { stop, thread }, handles))
     }
 
     pub fn stop(self, study_finished: bool) {
@@ -66,7 +67,7 @@ impl Runtime {
     }
 }
 
-async fn start_actors(setup: FarmSetup, disk: &Arbiter) -> Result<(Mailboxes, Rc<dyn Queue>), Failure> {
+async fn start_actors(setup: FarmSetup, disk: &Arbiter) -> Result<(Handles, Rc<dyn Queue>), Failure> {
     let FarmSetup { journal, workers, max_attempts, name, progress, metrics } = setup;
     let job = journal.job();
     let ack_wait = match &workers {
@@ -88,17 +89,17 @@ async fn start_actors(setup: FarmSetup, disk: &Arbiter) -> Result<(Mailboxes, Rc
     roster_context.run(roster);
     let journal = JournalActor::new(journal, dispatch.clone(), metrics.clone());
     let journal = JournalActor::start_in_arbiter(&disk.handle(), |_| journal);
-    let refusal = Arc::<OnceLock<String>>::default();
+    let (inputs, refusal) = (Arc::<Inputs>::default(), Arc::<OnceLock<String>>::default());
     context.run(DispatchActor {
         dispatcher: Dispatcher::new(Policy { ack_wait: ack_wait.unwrap_or(Duration::ZERO), max_attempts }),
         job,
         queue: queue.clone(),
         journal: journal.clone(),
         metrics,
-        blobs: HashMap::new(),
+        inputs: inputs.clone(),
         started: Instant::now(),
         halted: false,
         refusal: refusal.clone(),
     });
-    Ok((Mailboxes { dispatch, journal, refusal }, queue))
+    Ok((Handles { inputs, journal, refusal }, queue))
 }

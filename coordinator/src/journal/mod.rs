@@ -5,10 +5,12 @@ mod open;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use contango_protocol::message::{Answer, JobId, TaskId, WorkerId};
+use contango_protocol::piece::Workload;
 use contango_protocol::task::Outcome;
 use contango_protocol::{codec, frame};
 use rusqlite::{Connection, OptionalExtension, params};
@@ -39,15 +41,19 @@ pub struct Finished {
 }
 
 /// One call of the study to its farm. Times count from the start of the run.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Default)]
 pub struct Batch {
+    /// In its run.
+    pub number: u32,
+    /// The batches whose answers the study needed to ask for this one.
+    pub follows: BTreeSet<u32>,
     /// Which of the study's threads made it.
     pub thread: u32,
     /// An offer, for which the thread did not wait.
     pub speculative: bool,
     pub asked: Duration,
     pub answered: Duration,
-    pub tasks: Vec<TaskId>,
+    pub tasks: Vec<(TaskId, Workload)>,
 }
 
 pub struct Found {
@@ -60,6 +66,8 @@ pub struct Journal {
     path: PathBuf,
     job: JobId,
     run: i64,
+    /// The key of this run's batch number 0.
+    first_batch: i64,
 }
 
 impl Journal {
@@ -97,7 +105,9 @@ impl Journal {
 
     /// Writes all of it or none.
     pub fn write(&mut self, finished: &[Finished], batches: &[Batch]) -> Result<(), JournalError> {
+        let first_batch = self.first_batch;
         self.in_transaction(|database, run| {
+            let mut effort = database.prepare_cached("INSERT OR REPLACE INTO efforts VALUES (?, ?, ?)")?;
             let mut insert =
                 database.prepare_cached("INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?, ?, ?, ?)")?;
             for Finished { id, kind, answer, .. } in finished {
@@ -110,13 +120,28 @@ impl Journal {
                     checksum(*id, &bytes),
                     bytes
                 ])?;
+                if answer.effort.paths > 0.0 {
+                    effort.execute(params![id.0, answer.effort.setup, answer.effort.paths])?;
+                }
             }
-            let mut insert = database.prepare_cached("INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?)")?;
+            let mut insert = database.prepare_cached("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?)")?;
             let mut request = database.prepare_cached("INSERT INTO requests VALUES (?, ?)")?;
-            for Batch { thread, speculative, asked, answered, tasks } in batches {
-                let batch =
-                    insert.insert(params![run, thread, speculative, micros(*asked), micros(*answered)])?;
-                tasks.iter().try_for_each(|id| request.execute(params![batch, id.0]).map(drop))?;
+            let mut plan = database.prepare_cached("INSERT OR REPLACE INTO plans VALUES (?, ?, ?)")?;
+            for Batch { number, follows, thread, speculative, asked, answered, tasks } in batches {
+                let key = |number: &u32| first_batch + i64::from(*number);
+                let batch = key(number);
+                insert.execute(params![
+                    batch,
+                    run,
+                    thread,
+                    speculative,
+                    micros(*asked),
+                    micros(*answered)
+                ])?;
+                tasks.iter().try_for_each(|(id, _)| request.execute(params![batch, id.0]).map(drop))?;
+                let (follows, workloads) =
+                    (Vec::from_iter(follows.iter().map(key)), Vec::from_iter(tasks.iter().map(|it| &it.1)));
+                plan.execute(params![batch, codec::encode(&follows), codec::encode(&workloads)])?;
             }
             Ok(())
         })
@@ -132,7 +157,11 @@ impl Journal {
                 "DELETE FROM runs WHERE run <= ?",
             ]
             .into_iter()
-            .try_for_each(|statement| database.execute(statement, [run - RUNS_KEPT]).map(drop))
+            .try_for_each(|statement| database.execute(statement, [run - RUNS_KEPT]).map(drop))?;
+            database.execute_batch(
+                "DELETE FROM plans WHERE batch NOT IN (SELECT batch FROM batches);
+                 DELETE FROM efforts WHERE task NOT IN (SELECT task FROM outcomes)",
+            )
         })
     }
 

@@ -87,6 +87,9 @@ impl Journal {
             },
             other => return Err(Problem::OtherFormat(other)),
         }
+        database.execute_batch(include_str!("graph.sql"))?;
+        let first_batch =
+            database.query_row("SELECT coalesce(max(batch), 0) + 1 FROM batches", [], |row| row.get(0))?;
         let started = jiff::Timestamp::now().to_string();
         database.execute(
             "INSERT INTO runs VALUES (NULL, ?, ?, ?)",
@@ -96,6 +99,6 @@ impl Journal {
         let mut identity: Vec<u8> = database.query_row("SELECT salt FROM identity", [], |row| row.get(0))?;
         identity.extend(path.canonicalize().unwrap_or(absolute).as_os_str().as_encoded_bytes());
         let job = JobId(u64::from_le_bytes(frame::checksum(&identity)));
-        Ok(Self { run: database.last_insert_rowid(), database, path: path.to_owned(), job })
+        Ok(Self { run: database.last_insert_rowid(), database, path: path.to_owned(), job, first_batch })
     }
 }

@@ -11,7 +11,12 @@ fn id(label: u64) -> TaskId {
 }
 
 fn finished(label: u64) -> Finished {
-    let answer = Answer { outcome: Outcome::Probe { label }, micros: 100_000, path_steps: 0 };
+    let answer = Answer {
+        outcome: Outcome::Probe { label },
+        micros: 100_000,
+        path_steps: 0,
+        effort: Default::default(),
+    };
     Finished { id: id(label), kind: "probe", worker: "a".to_owned().into(), answer }
 }
 
@@ -34,6 +39,9 @@ fn the_stored_sample_of_format_1_still_opens() {
         assert_eq!(outcome(&journal, TaskId::under(1, &task)), Some(Outcome::Probe { label }));
         assert_eq!(outcome(&journal, TaskId::under(NUMERICS_VERSION + 1, &task)), None, "a stale outcome");
     }
+    drop(journal);
+    let history = history::History::read(folder.path()).unwrap();
+    assert_eq!((history.costs.len(), history.batches.iter().map(|it| it.tasks.len()).sum()), (80, 80));
 }
 
 #[test]
@@ -105,7 +113,7 @@ fn a_later_format_is_refused_and_left_alone() {
 fn a_full_disk_is_an_error_that_loses_nothing_written() {
     let folder = tempdir().unwrap();
     let mut journal = Journal::open(folder.path()).unwrap();
-    journal.database.execute_batch("PRAGMA max_page_count = 10").unwrap();
+    journal.database.execute_batch("PRAGMA max_page_count = 12").unwrap();
     let (written, error) =
         (0..).find_map(|label| Some((label, journal.write(&[finished(label)], &[]).err()?))).unwrap();
     assert!(written > 0 && error.to_string().contains("disk is full"), "{error}");
@@ -118,11 +126,9 @@ fn a_full_disk_is_an_error_that_loses_nothing_written() {
 fn pruning_keeps_what_the_latest_runs_asked_for() {
     let folder = tempdir().unwrap();
     let asking = |label| Batch {
-        thread: 0,
-        speculative: false,
-        asked: Duration::ZERO,
-        answered: Duration::ZERO,
-        tasks: vec![id(label)],
+        number: label as u32,
+        tasks: vec![(id(label), Workload::indivisible())],
+        ..Batch::default()
     };
     Journal::open(folder.path())
         .unwrap()

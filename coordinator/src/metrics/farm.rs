@@ -31,6 +31,7 @@ pub struct TaskCounts {
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct WorkerShare {
     pub id: String,
+    /// A split task counts for the worker of its last piece.
     pub tasks: u64,
     pub compute_seconds: f64,
 }
@@ -43,6 +44,7 @@ pub struct FarmMetrics {
     pub(crate) retried: IntCounterVec,
     pub(crate) failed: IntCounter,
     pub(crate) speculated: IntCounter,
+    pub(crate) pieces: IntCounter,
     pub(crate) corrupt_messages: IntCounter,
     pub(crate) workers_lost: IntCounter,
     pub(crate) connected: Gauge,
@@ -74,6 +76,8 @@ impl FarmMetrics {
             retried: add.counters("contango_tasks_retried_total", "Tasks tried again", "reason", &reasons),
             failed: add.counter("contango_tasks_failed_total", "Tasks given up, which ends the run"),
             speculated: add.counter("contango_tasks_speculated_total", "Tasks started early on spare slots"),
+            pieces: add
+                .counter("contango_task_pieces_total", "Pieces that tasks were split into, for idle slots"),
             corrupt_messages: add.counter("contango_corrupt_messages_total", "Messages dropped as corrupt"),
             workers_lost: add
                 .counter("contango_workers_lost_total", "Workers that fell silent without leaving"),
@@ -101,12 +105,25 @@ impl FarmMetrics {
         self.done.with_label_values(&[kind]).inc();
         self.latency.with_label_values(&[kind]).observe(latency.as_secs_f64());
         self.compute.with_label_values(&[kind]).observe(seconds);
+        self.with_share(worker, |share| share.tasks += 1);
+    }
+
+    /// Counts the time that a worker gave to a task, or to a piece of one.
+    pub(crate) fn credit(&self, worker: &WorkerId, answer: &Answer) {
+        self.with_share(worker, |share| share.compute_seconds += answer.duration().as_secs_f64());
+    }
+
+    fn with_share(&self, worker: &WorkerId, change: impl FnOnce(&mut WorkerShare)) {
         let mut shares = self.shares.lock().unwrap_or_else(PoisonError::into_inner);
-        let share = shares
-            .entry(worker.clone())
-            .or_insert_with(|| WorkerShare { id: worker.to_string(), ..Default::default() });
-        share.tasks += 1;
-        share.compute_seconds += seconds;
+        change(
+            shares
+                .entry(worker.clone())
+                .or_insert_with(|| WorkerShare { id: worker.to_string(), ..Default::default() }),
+        );
+    }
+
+    pub fn pieces(&self) -> u64 {
+        self.pieces.get()
     }
 
     pub(crate) fn set_load(&self, load: Load) {

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use prometheus::{Gauge, GaugeVec};
 
 use super::FarmMetrics;
-use contango_study::progress::{BestFit, Phase, Progress, Snapshot};
+use contango_study::progress::{BestFit, Progress, Snapshot};
 
 const NO_LABELS: &[&str] = &[];
 
@@ -57,8 +57,7 @@ impl LiveMetrics {
 impl Observed for LiveMetrics {
     fn render(&self) -> String {
         let now = self.progress.snapshot();
-        for &phase in Phase::ALL {
-            let done = if phase == now.phase { now.phase_fraction } else { f64::from(phase < now.phase) };
+        for (&phase, &done) in &now.phase_fractions {
             self.phase.with_label_values(&[phase.name()]).set(f64::from(phase == now.phase));
             self.phase_progress.with_label_values(&[phase.name()]).set(done);
         }

@@ -7,6 +7,7 @@ pub mod frame;
 pub mod message;
 #[cfg(feature = "service")]
 pub mod nats;
+pub mod piece;
 #[cfg(feature = "service")]
 pub mod settings;
 pub mod task;

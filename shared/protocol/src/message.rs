@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use contango_quant::simulation::Effort;
 use serde::{Deserialize, Serialize};
 
 use crate::codec;
@@ -101,6 +102,8 @@ pub struct Answer {
     /// The time from start to end on the worker.
     pub micros: u64,
     pub path_steps: u64,
+    /// What its two parts took; the setup as on a worker that has nothing in its cache.
+    pub effort: Effort,
 }
 
 impl Answer {

@@ -2,17 +2,17 @@
 
 use contango_quant::Date;
 use contango_quant::local_vol::{Bumped, Conditions, Fit, Smile, Tangent};
-
 use contango_quant::parameters::CurveDynamics;
-
-use contango_quant::simulation::{Asked, Block, BlockMeans, FuturesVanilla, Schedule, Vanilla};
+use contango_quant::simulation::{
+    Asked, Block, BlockMeans, Chunks, FuturesVanilla, Schedule, Totals, Vanilla,
+};
 use contango_quant::spreads::SpreadOption;
 use serde::{Deserialize, Serialize};
 
 use crate::blob::BlobId;
 
 /// Raised whenever any task's encoding or outcome changes, by even one bit.
-pub const NUMERICS_VERSION: u32 = 4;
+pub const NUMERICS_VERSION: u32 = 5;
 
 /// Each [`BlobId`] field says what its blob decodes to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,6 +26,8 @@ pub enum Task {
         dynamics: CurveDynamics,
         index_blocks: Vec<Block>,
         spread_blocks: Vec<Block>,
+        /// As in a [`Run`], of its only block.
+        piece: Option<Chunks>,
     },
     /// A local vol.
     Fit {
@@ -87,6 +89,8 @@ pub struct Run {
     /// A [`Models`](contango_quant::simulation::Models).
     pub models: BlobId,
     pub block: Block,
+    /// With it, the outcome is the [`Outcome::Totals`] of these paths alone.
+    pub piece: Option<Chunks>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -143,6 +147,7 @@ pub enum Outcome {
     Spreads(Vec<f64>),
     /// Undiscounted and over the underlying's price, by option.
     SelfCheck(Vec<f64>),
+    Totals(Totals),
 }
 
 impl Task {

@@ -25,7 +25,8 @@ fn encoded_samples() -> Vec<Vec<u8>> {
         simd: "avx2".into(),
         release: "0.1.0".into(),
     };
-    let answer = Answer { outcome: Outcome::Probe { label: 1 }, micros: 5, path_steps: 6 };
+    let answer =
+        Answer { outcome: Outcome::Probe { label: 1 }, micros: 5, path_steps: 6, effort: Default::default() };
     vec![
         codec::encode(&Order {
             job: JobId(1),

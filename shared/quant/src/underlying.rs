@@ -47,6 +47,14 @@ pub enum Underlying {
 /// For each series, the last close that is wanted of it.
 pub type Needs = BTreeMap<Series, Date>;
 
+/// Adds to `needs`; of two dates for one series, the later counts.
+#[doc(hidden)]
+pub fn extend_needs(needs: &mut Needs, more: impl IntoIterator<Item = (Series, Date)>) {
+    for (series, date) in more {
+        needs.entry(series).and_modify(|last| *last = date.max(*last)).or_insert(date);
+    }
+}
+
 /// Past closes, by the name of their series.
 pub type Fixings = BTreeMap<String, BTreeMap<Date, f64>>;
 

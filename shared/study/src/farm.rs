@@ -1,5 +1,7 @@
 //! The one interface between the study and whatever computes its tasks.
 
+use std::collections::BTreeSet;
+
 use contango_protocol::blob::Blob;
 use contango_protocol::task::{Outcome, Task};
 
@@ -14,6 +16,11 @@ impl Halted {
         Self("the run was stopped".into())
     }
 }
+
+/// How far one of the study's threads has come: the latest batches that it has waited for, by the farm's numbers.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct Mark(pub BTreeSet<u32>);
 
 /// Computes tasks, in this process or on a cluster. Calls block, and may come from several threads.
 ///
@@ -32,4 +39,14 @@ pub trait Farm: Sync {
     /// otherwise idle, their failures count for nothing, and the next call replaces those not started.
     #[doc(hidden)]
     fn speculate(&self, tasks: Vec<Task>);
+
+    /// That of the calling thread. With [`Self::follow`], it lets a farm record which batch waited for which.
+    #[doc(hidden)]
+    fn mark(&self) -> Mark {
+        Mark::default()
+    }
+
+    /// The calling thread has been started by, or has joined, a thread at that mark.
+    #[doc(hidden)]
+    fn follow(&self, _mark: Mark) {}
 }

@@ -1,6 +1,6 @@
 //! Calibrates the models to a [`Job`](job::Job) and prices its book, on any [`Farm`](farm::Farm).
 //!
-//! The study is plain sequential code that asks the farm for batches of tasks. It reads no files and
+//! The study is plain blocking code that asks the farm for batches of tasks. It reads no files and
 //! starts no runtime. `contango-input` reads jobs, and `contango-report` shows their results.
 //!
 //! # From a market to a price

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use crate::results::Parameters;
 
-/// The stages of a study, in the order in which they run.
+/// The stages of a study, in their order. A later one may get ahead with what it needs of no earlier one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Phase {
@@ -66,22 +66,21 @@ impl Phase {
     }
 }
 
-/// The part of a phase that one piece of work stands for, from 0 to 1.
+/// The part of a phase that one piece of work stands for, from 0 to 1. Spans that do not overlap may advance together.
 #[derive(Clone, Copy)]
 pub(crate) struct Span {
-    pub phase: Phase,
+    phase: Phase,
     from: f64,
     to: f64,
 }
 
 impl Span {
-    pub const MICRO_SETUP: Self = Self::new(Phase::Smiles, 0.0, 0.0);
+    /// For work that is slight, or counted elsewhere.
+    pub const NONE: Self = Self::new(Phase::Starting, 0.0, 0.0);
     pub const MICRO_INDEX_VOLS: Self = Self::new(Phase::Smiles, 0.0, 1.0);
     pub const MACRO_GLOBAL_SEARCH: Self = Self::new(Phase::MacroFit, 0.0, 0.2);
     pub const MACRO_LOCAL_SEARCH: Self = Self::new(Phase::MacroFit, 0.2, 0.4);
-    pub const MACRO_SETUP: Self = Self::new(Phase::MacroFit, 0.4, 0.4);
     pub const SHIFTED_INDEX_VOLS: Self = Self::new(Phase::MacroFit, 0.4, 0.7);
-    pub const MACRO_REFITS: Self = Self::new(Phase::MacroFit, 0.7, 0.7);
     pub const MACRO_INDEX_VOLS: Self = Self::new(Phase::MacroFit, 0.7, 1.0);
     pub const MICRO_LADDER: Self = Self::new(Phase::Bumps, 0.0, 0.6);
     pub const MACRO_LADDER: Self = Self::new(Phase::Bumps, 0.6, 0.8);
@@ -96,16 +95,6 @@ impl Span {
 
     pub const fn new(phase: Phase, from: f64, to: f64) -> Self {
         Self { phase, from, to }
-    }
-
-    /// For work that is slight beside the span's own, and comes before it.
-    pub fn start(self) -> Self {
-        Self { to: self.from, ..self }
-    }
-
-    /// How much of the phase is done when `share` of this span is.
-    pub fn at(self, share: f64) -> f64 {
-        self.from + (self.to - self.from) * share
     }
 }
 
@@ -126,6 +115,8 @@ pub struct Snapshot {
     pub phase: Phase,
     /// The share of this phase that is done, 0 to 1. In `Pricing` it is the ladders' progress too.
     pub phase_fraction: f64,
+    /// The same for every phase.
+    pub phase_fractions: BTreeMap<Phase, f64>,
     /// The share of the whole study that is done, 0 to 1.
     pub fraction: f64,
     pub elapsed: Duration,
@@ -156,6 +147,8 @@ struct State {
     paced_from: (Duration, f64),
     /// The expected work of each phase, in any one unit.
     weights: Vec<(Phase, f64)>,
+    /// What each span has added to its phase, by the bits of where it begins.
+    spans: BTreeMap<(Phase, u64), f64>,
     snapshot: Snapshot,
 }
 
@@ -173,6 +166,7 @@ impl Default for Progress {
             started: Instant::now(),
             paced_from: Default::default(),
             weights: Vec::new(),
+            spans: BTreeMap::new(),
             snapshot: Snapshot::default(),
         };
         Self { state: Arc::new(Mutex::new(state)), root: None }
@@ -188,9 +182,8 @@ impl Progress {
         self.with(|state| state.weights = weights);
     }
 
-    /// A handle for the commodity `root`, if one is named.
-    pub(crate) fn of_commodity(&self, root: Option<&str>) -> Self {
-        let handle = Self { root: root.map(String::from), ..self.clone() };
+    pub(crate) fn of_commodity(&self, root: &str) -> Self {
+        let handle = Self { root: Some(root.into()), ..self.clone() };
         handle.write(|_| {}, |_| {});
         handle
     }
@@ -200,6 +193,23 @@ impl Progress {
             Some(root) => commodity(state.snapshot.commodities.entry(root.clone()).or_default()),
             None => whole(&mut state.snapshot),
         });
+    }
+
+    /// Moves on to `phase`, with what its spans have done already.
+    pub(crate) fn enter(&self, phase: Phase) {
+        self.advance(phase, 0.0);
+    }
+
+    /// That share of the span is done, whatever the current phase.
+    pub(crate) fn count(&self, Span { phase, from, to }: Span, share: f64) {
+        self.with(|state| state.spans.insert((phase, from.to_bits()), (to - from) * share));
+    }
+
+    /// The phase has more work than was thought, of which `done` is done. Returns the span of the rest.
+    pub(crate) fn extend(&self, phase: Phase, done: f64) -> Span {
+        self.with(|state| state.spans.retain(|&(of, _), _| of != phase));
+        self.count(Span::new(phase, 0.0, done), 1.0);
+        Span::new(phase, done, 1.0)
     }
 
     pub(crate) fn advance(&self, phase: Phase, phase_fraction: f64) {
@@ -238,10 +248,13 @@ impl Progress {
     pub fn snapshot(&self) -> Snapshot {
         self.with(|state| {
             let now = &state.snapshot;
+            let counted = |phase| {
+                state.spans.range((phase, 0)..=(phase, u64::MAX)).fold(0.0, |sum, (_, done)| sum + done)
+            };
             let share_done = |phase: Phase| match phase.cmp(&now.phase) {
                 std::cmp::Ordering::Less => 1.0,
-                std::cmp::Ordering::Equal => now.phase_fraction,
-                std::cmp::Ordering::Greater => 0.0,
+                std::cmp::Ordering::Equal => now.phase_fraction.max(counted(phase)).min(1.0),
+                std::cmp::Ordering::Greater => counted(phase).min(1.0),
             };
             let total: f64 = state.weights.iter().map(|(_, weight)| weight).sum();
             let done: f64 = state.weights.iter().map(|&(phase, weight)| weight * share_done(phase)).sum();
@@ -249,7 +262,15 @@ impl Progress {
             let elapsed = state.started.elapsed();
             let (spent, gained) = (elapsed - state.paced_from.0, fraction - state.paced_from.1);
             let time_left = (gained > 1e-3).then(|| spent.mul_f64((1.0 - fraction).max(0.0) / gained));
-            Snapshot { fraction, elapsed, time_left, ..now.clone() }
+            let phase_fractions = Phase::ALL.iter().map(|&phase| (phase, share_done(phase))).collect();
+            Snapshot {
+                phase_fraction: share_done(now.phase),
+                phase_fractions,
+                fraction,
+                elapsed,
+                time_left,
+                ..now.clone()
+            }
         })
     }
 }
@@ -257,6 +278,20 @@ impl Progress {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn work_that_is_done_ahead_of_its_phase_counts_at_once_and_stays() {
+        let progress = Progress::default();
+        progress.plan(vec![(Phase::Smiles, 1.0), (Phase::Pricing, 3.0)]);
+        progress.enter(Phase::Smiles);
+        progress.count(Span::new(Phase::Pricing, 0.0, 0.5), 0.5);
+        progress.count(Span::new(Phase::Pricing, 0.5, 1.0), 0.5);
+        assert_eq!((progress.snapshot().phase, progress.snapshot().fraction), (Phase::Smiles, 0.375));
+        progress.enter(Phase::Pricing);
+        assert_eq!(progress.snapshot().phase_fraction, 0.5);
+        progress.count(progress.extend(Phase::Pricing, 0.25), 0.5);
+        assert_eq!(progress.snapshot().phase_fraction, 0.625);
+    }
 
     #[test]
     fn time_left_ignores_work_that_came_from_the_journal() {

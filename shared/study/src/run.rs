@@ -6,9 +6,9 @@ use crate::farm::Farm;
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::progress::{Phase, Progress};
-use crate::results::{Findings, Results};
+use crate::results::{Findings, ModelFit, Results};
 use crate::stages::study::Study;
-use crate::stages::{macro_model, micro_model, pricing, repricing};
+use crate::stages::{book, macro_model, micro_model};
 use crate::warning::{self, Notice};
 
 /// What a run would do, and the warnings that are known before it.
@@ -44,25 +44,32 @@ pub fn run(
     let plan = Plan::new(job, earlier)?;
     let study = Study::new(&plan, farm, progress);
     let micro = micro_model::calibrate(&study)?;
-    let model = CalibratedModel::keep(&study, &micro);
-    let macro_model = macro_model::fit(&study, &micro)?;
-    let mut priced =
-        pricing::price(&study, micro.model.as_ref(), micro.shifted.as_ref(), macro_model.as_ref())?;
-    if let Some(model) = &micro.model {
-        repricing::add(&study, &micro.commodities, model, &mut priced)?;
-    }
+    let models = (micro.model.as_ref(), micro.shifted.as_ref());
+    let ((exhibits, index_fit, model, of_macro), mut priced) =
+        book::value(&study, &micro.commodities, models, |pricing| {
+            let (exhibits, smiles) = study.both(
+                || micro_model::exhibits(&study, &micro),
+                |study| micro_model::index_smiles(study, &micro),
+            )?;
+            let model = CalibratedModel::keep(&study, &micro);
+            let fitted = macro_model::fit(&study, &micro, &smiles)?;
+            let (of_macro, prices) = study.both(
+                || fitted.as_ref().map(|it| macro_model::exhibits(&study, it, &smiles)).transpose(),
+                |study| pricing.price(study, fitted.as_ref()),
+            )?;
+            Ok(((exhibits, smiles.fit, model, of_macro), prices))
+        })?;
     progress.advance(Phase::Done, 1.0);
 
-    let (macro_fit, macro_surfaces) = macro_model.map(|model| (model.report, model.surfaces)).unzip();
-    let fits = micro.commodities.into_iter().map(|(root, checked)| (root, checked.report)).collect();
+    let (macro_fit, macro_surfaces) = of_macro.unzip();
+    let of_commodities = micro.commodities.into_values().zip(exhibits).map(|(checked, (root, it))| {
+        let fit = ModelFit { spread_fit: it.spread_fit, index_fit: it.index_fit, ..checked.report };
+        ((root.clone(), fit), (root, it.surfaces))
+    });
+    let (fits, surfaces) = of_commodities.unzip();
     let payoffs = std::mem::take(&mut priced.curves);
-    let results = Results { macro_model: macro_fit, ..study.results(fits, micro.index_fit, priced) };
-    let findings = Findings {
-        results,
-        micro: micro.surfaces,
-        macro_model: macro_surfaces,
-        horizon: plan.horizon(),
-        payoffs,
-    };
+    let results = Results { macro_model: macro_fit, ..study.results(fits, index_fit, priced) };
+    let findings =
+        Findings { results, micro: surfaces, macro_model: macro_surfaces, horizon: plan.horizon(), payoffs };
     Ok(Finished { findings, model })
 }

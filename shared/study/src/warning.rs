@@ -77,6 +77,7 @@ codes! {
     ValuationDate = "valuation-date", Figures;
     StaleHistory = "stale-history", Figures;
     InexactBump = "inexact-bump", Figures;
+    Unhedged = "unhedged", Figures;
     FewPaths = "few-paths", Figures;
     TradeEvent = "trade-event", None;
     MicroOnly = "micro-only", None;

@@ -23,6 +23,7 @@ pub fn render(settings: &RunSettings, job: JobId, started: Timestamp, metrics: &
         "threads": in_process.then_some(settings.service.threads),
         "simd": in_process.then(contango_worker::compute::simd_level),
         "tasks": metrics.counts(),
+        "pieces": metrics.pieces(),
         "retries": metrics.retries(),
         "compute_seconds": metrics.compute_seconds(),
         "workers": metrics.worker_shares(),

@@ -4,6 +4,7 @@
 mod recovery;
 #[cfg(test)]
 mod simulation;
+mod splitting;
 #[cfg(test)]
 mod tests;
 
@@ -12,10 +13,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use contango_protocol::message::{Answer, Event, Report, TaskId, WorkerId};
+use contango_protocol::piece::{Piece, Workload};
 use contango_protocol::task::Task;
 
 pub use self::recovery::REFUSAL_ACK_WAITS;
 use self::recovery::Setback;
+use self::splitting::Split;
 use crate::load::{Capacity, Load, Retry};
 
 /// The time since the farm started.
@@ -35,6 +38,25 @@ pub struct Policy {
     pub max_attempts: usize,
 }
 
+/// A task that is needed or offered.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Wanted {
+    pub id: TaskId,
+    pub task: Arc<Task>,
+    pub workload: Workload,
+}
+
+impl Wanted {
+    pub fn new(task: Task, workload: Workload) -> Self {
+        Self { id: TaskId::of(&task), task: Arc::new(task), workload }
+    }
+
+    /// The microseconds that it is expected to take.
+    fn cost(&self) -> u64 {
+        (1e6 * self.workload.effort.total()).ceil() as u64
+    }
+}
+
 #[derive(Debug, PartialEq)]
 pub enum Action {
     /// Put the task on the queue, then call [`Dispatcher::on_queued`].
@@ -52,6 +74,13 @@ pub enum Action {
         kind: &'static str,
         worker: WorkerId,
         answer: Answer,
+        latency: Duration,
+    },
+    /// The same for a task that was split: the answers to all its pieces, in order.
+    Join {
+        id: TaskId,
+        task: Arc<Task>,
+        pieces: Vec<(Piece, WorkerId, Answer)>,
         latency: Duration,
     },
     /// For the logs and the counts only.
@@ -81,7 +110,11 @@ enum Stage {
 }
 
 struct Entry {
-    task: Arc<Task>,
+    wanted: Wanted,
+    /// Its part of the backlog. A piece has its share of the whole's, without the setup that it repeats.
+    cost: u64,
+    /// The task that it is a piece of.
+    whole: Option<TaskId>,
     stage: Stage,
     speculative: bool,
     asked: Time,
@@ -94,6 +127,37 @@ struct Entry {
     /// When the server first hindered it.
     hindered: Option<Time>,
     copied: bool,
+}
+
+/// What an entry adds to the dispatcher's counts.
+#[derive(Clone, Copy)]
+struct Weight {
+    stage: Stage,
+    speculative: bool,
+    cost: u64,
+}
+
+impl Entry {
+    fn new(asked: Time, wanted: Wanted, speculative: bool) -> Self {
+        Self {
+            cost: wanted.cost(),
+            wanted,
+            whole: None,
+            stage: Stage::Waiting,
+            speculative,
+            asked,
+            attempt: 0,
+            holders: BTreeMap::new(),
+            setbacks: Vec::new(),
+            resends: 0,
+            hindered: None,
+            copied: false,
+        }
+    }
+
+    fn weight(&self) -> Weight {
+        Weight { stage: self.stage, speculative: self.speculative, cost: self.cost }
+    }
 }
 
 impl Load {
@@ -111,11 +175,18 @@ pub struct Dispatcher {
     capacity: Capacity,
     /// Unfinished tasks only, so memory does not grow with the run.
     tasks: BTreeMap<TaskId, Entry>,
+    /// Those of them that have given way to their pieces.
+    splits: BTreeMap<TaskId, Split>,
     load: Load,
     speculating: usize,
-    /// The order of the tasks that are `Waiting`; an id that no longer is gets skipped.
-    waiting: VecDeque<TaskId>,
-    offers: VecDeque<(TaskId, Arc<Task>)>,
+    /// The cost of the needed tasks that are unfinished, and of those that are `Waiting`.
+    backlog: u64,
+    unsent: u64,
+    /// The tasks that are `Waiting`, by their batch's cost and then in their order, so that the short batches
+    /// of one stage pass the long one of another. An id that no longer waits gets skipped.
+    waiting: BTreeMap<(u64, u64), TaskId>,
+    arrivals: u64,
+    offers: VecDeque<Wanted>,
     /// A need can cross the answer to an offer on its way to the journal.
     finished_offers: VecDeque<TaskId>,
     /// The reverse of [`Entry::holders`].
@@ -125,8 +196,8 @@ pub struct Dispatcher {
     /// When a worker last found the queue empty.
     last_starved: Time,
     last_answered: Time,
-    /// A moving mean of compute time by kind of task.
-    typical: BTreeMap<&'static str, Duration>,
+    /// A moving mean of compute time over expected time, by kind of task.
+    slowness: BTreeMap<&'static str, f64>,
     actions: Vec<Action>,
 }
 
@@ -138,14 +209,18 @@ impl Dispatcher {
             tasks: BTreeMap::new(),
             load: Load::default(),
             speculating: 0,
-            waiting: VecDeque::new(),
+            splits: BTreeMap::new(),
+            backlog: 0,
+            unsent: 0,
+            waiting: BTreeMap::new(),
+            arrivals: 0,
             offers: VecDeque::new(),
             finished_offers: VecDeque::new(),
             held: BTreeMap::new(),
             with_lost_worker: BTreeSet::new(),
             last_starved: Time::ZERO,
             last_answered: Time::ZERO,
-            typical: BTreeMap::new(),
+            slowness: BTreeMap::new(),
             actions: Vec::new(),
         }
     }
@@ -158,21 +233,27 @@ impl Dispatcher {
         self.capacity = capacity;
     }
 
-    /// The study waits for this task, and the journal does not have it.
-    pub fn on_needed(&mut self, now: Time, id: TaskId, task: Arc<Task>) {
-        self.offers.retain(|(offered, _)| *offered != id);
-        if let Some(position) = self.finished_offers.iter().position(|finished| *finished == id) {
-            self.finished_offers.remove(position);
-        } else if let Some(entry) = self.tasks.get_mut(&id) {
-            self.speculating -= usize::from(std::mem::take(&mut entry.speculative));
-        } else {
-            self.insert(now, id, task, false);
-            self.waiting.push_back(id);
+    /// The study waits for these tasks, and the journal does not have them.
+    pub fn on_needed(&mut self, now: Time, batch: Vec<Wanted>) {
+        let batch_cost = batch.iter().map(Wanted::cost).sum();
+        for wanted in batch {
+            let id = wanted.id;
+            self.offers.retain(|offer| offer.id != id);
+            if let Some(position) = self.finished_offers.iter().position(|finished| *finished == id) {
+                self.finished_offers.remove(position);
+            } else if self.is_unfinished(id) {
+                self.entries_of(id)
+                    .into_iter()
+                    .for_each(|id| self.update(id, |entry| entry.speculative = false));
+            } else {
+                self.insert(Entry::new(now, wanted, false));
+                self.enqueue(id, batch_cost);
+            }
         }
     }
 
     /// Replaces the offers that have not been sent.
-    pub fn on_offers(&mut self, offers: Vec<(TaskId, Arc<Task>)>) {
+    pub fn on_offers(&mut self, offers: Vec<Wanted>) {
         self.offers = offers.into();
     }
 
@@ -206,16 +287,17 @@ impl Dispatcher {
         // Beyond those that free slots take at once, one queued task a slot keeps the farm busy, and
         // is all that another job waits behind.
         while self.load.queued < (self.free_slots() + self.capacity.slots).max(2) {
-            if let Some(id) = self.waiting.pop_front() {
+            if let Some((_, id)) = self.waiting.pop_first() {
                 if self.stage(id) == Some(Stage::Waiting) {
-                    self.send(id);
+                    self.send_or_split(id);
                 }
-            } else if self.has_spare_slot()
-                && let Some((id, task)) = self.offers.pop_front()
+            } else if self.spare_slots() > 0
+                && let Some(offer) = self.offers.pop_front()
             {
-                if !self.tasks.contains_key(&id) && !self.finished_offers.contains(&id) {
-                    self.insert(now, id, task, true);
-                    self.send(id);
+                let id = offer.id;
+                if !self.is_unfinished(id) && !self.finished_offers.contains(&id) {
+                    self.insert(Entry::new(now, offer, true));
+                    self.send_or_split(id);
                 }
             } else {
                 break;
@@ -228,10 +310,15 @@ impl Dispatcher {
         self.capacity.slots.saturating_sub(self.capacity.lent + self.load.running)
     }
 
-    fn has_spare_slot(&self) -> bool {
+    /// Those that offers may take.
+    fn spare_slots(&self) -> usize {
         let needed = self.tasks.len() - self.speculating;
         let kept = SLOTS_KEPT_PER_TASK * needed.max(TASKS_EXPECTED);
-        kept + self.speculating + self.capacity.lent < self.capacity.slots
+        self.capacity.slots.saturating_sub(kept + self.speculating + self.capacity.lent)
+    }
+
+    fn is_unfinished(&self, id: TaskId) -> bool {
+        self.tasks.contains_key(&id) || self.splits.contains_key(&id)
     }
 
     fn stage(&self, id: TaskId) -> Option<Stage> {
@@ -239,35 +326,43 @@ impl Dispatcher {
     }
 
     fn set_stage(&mut self, id: TaskId, stage: Stage) {
-        let Some(entry) = self.tasks.get_mut(&id) else { return };
-        *self.load.count_of(std::mem::replace(&mut entry.stage, stage)) -= 1;
-        *self.load.count_of(stage) += 1;
+        self.update(id, |entry| entry.stage = stage);
     }
 
-    fn insert(&mut self, now: Time, id: TaskId, task: Arc<Task>, speculative: bool) {
-        let entry = Entry {
-            task,
-            stage: Stage::Waiting,
-            speculative,
-            asked: now,
-            attempt: 0,
-            holders: BTreeMap::new(),
-            setbacks: Vec::new(),
-            resends: 0,
-            hindered: None,
-            copied: false,
-        };
-        self.tasks.insert(id, entry);
-        self.load.waiting += 1;
-        self.speculating += usize::from(speculative);
+    /// Changes an entry, and keeps the counts true.
+    fn update(&mut self, id: TaskId, change: impl FnOnce(&mut Entry)) {
+        let Some(entry) = self.tasks.get_mut(&id) else { return };
+        let before = entry.weight();
+        change(entry);
+        let after = entry.weight();
+        self.count(before, -1);
+        self.count(after, 1);
+    }
+
+    fn count(&mut self, Weight { stage, speculative, cost }: Weight, sign: isize) {
+        let at_stage = self.load.count_of(stage);
+        *at_stage = at_stage.strict_add_signed(sign);
+        self.speculating = self.speculating.strict_add_signed(sign * isize::from(speculative));
+        let cost = if speculative { 0 } else { sign as i64 * cost as i64 };
+        self.backlog = self.backlog.strict_add_signed(cost);
+        self.unsent = self.unsent.strict_add_signed(if stage == Stage::Waiting { cost } else { 0 });
+    }
+
+    fn insert(&mut self, entry: Entry) {
+        self.count(entry.weight(), 1);
+        self.tasks.insert(entry.wanted.id, entry);
+    }
+
+    fn enqueue(&mut self, id: TaskId, rank: u64) {
+        self.arrivals += 1;
+        self.waiting.insert((rank, self.arrivals), id);
     }
 
     fn remove(&mut self, id: TaskId) -> Option<Entry> {
         self.release_all(id);
         self.with_lost_worker.remove(&id);
         let entry = self.tasks.remove(&id)?;
-        *self.load.count_of(entry.stage) -= 1;
-        self.speculating -= usize::from(entry.speculative);
+        self.count(entry.weight(), -1);
         Some(entry)
     }
 
@@ -280,7 +375,7 @@ impl Dispatcher {
         let Some(entry) = self.tasks.get_mut(&id) else { return };
         entry.attempt += 1;
         let Entry { attempt, speculative, .. } = *entry;
-        self.actions.push(Action::Send { id, attempt, task: entry.task.clone(), speculative });
+        self.actions.push(Action::Send { id, attempt, task: entry.wanted.task.clone(), speculative });
     }
 
     fn hold(&mut self, now: Time, id: TaskId, worker: &WorkerId) {
@@ -314,19 +409,19 @@ impl Dispatcher {
     fn finish(&mut self, now: Time, id: TaskId, worker: WorkerId, answer: Answer) {
         let Some(entry) = self.remove(id) else { return };
         self.last_answered = now;
-        if entry.speculative {
+        let kind = entry.wanted.task.kind();
+        let observed = answer.duration().as_secs_f64() / entry.wanted.workload.effort.total();
+        let slowness = self.slowness.entry(kind).or_insert(observed);
+        *slowness = (*slowness * 7.0 + observed) / 8.0;
+        let latency = now.saturating_sub(entry.asked);
+        let finished = match entry.whole {
+            Some(whole) => self.collect_piece(whole, (id, worker, answer), latency),
+            None => Some(Action::Finish { id, kind, worker, answer, latency }),
+        };
+        if entry.speculative && finished.is_some() {
             self.finished_offers.truncate(FINISHED_OFFERS_REMEMBERED - 1);
-            self.finished_offers.push_front(id);
+            self.finished_offers.push_front(entry.whole.unwrap_or(id));
         }
-        let kind = entry.task.kind();
-        let typical = self.typical.entry(kind).or_insert(answer.duration());
-        *typical = (*typical * 7 + answer.duration()) / 8;
-        self.actions.push(Action::Finish {
-            id,
-            kind,
-            worker,
-            answer,
-            latency: now.saturating_sub(entry.asked),
-        });
+        self.actions.extend(finished);
     }
 }

@@ -9,8 +9,8 @@ use contango_protocol::message::{HEARTBEAT_INTERVAL, TaskId, WorkerId};
 
 use super::{Action, Dispatcher, Retry, Stage, Time};
 
-/// A task straggles once it has run this many times longer than is typical of its kind.
-const STRAGGLER_FACTOR: u32 = 3;
+/// A task straggles once it has run this many times longer than is typical of its kind and size.
+const STRAGGLER_FACTOR: f64 = 3.0;
 /// On a busy farm a queued task may only be waiting, so it is given this many ack waits.
 const BUSY_ACK_WAITS: u32 = 6;
 /// The wait doubles at each resend, up to this many times.
@@ -81,9 +81,9 @@ impl Dispatcher {
         let Some(entry) = self.tasks.get_mut(&id) else { return };
         let since = self.last_answered.max(*entry.hindered.get_or_insert(now));
         if now > since + self.policy.ack_wait * REFUSAL_ACK_WAITS {
-            let cause = format!("NATS keeps hindering {} task {id}: {cause}", entry.task.kind());
+            let cause = format!("NATS keeps hindering {} task {id}: {cause}", entry.wanted.task.kind());
             self.actions.push(Action::GiveUp { id, cause });
-            self.remove(id);
+            self.abandon(id);
         }
         self.on_unfinished(id, by.0, by.1, Retry::Hindered);
     }
@@ -104,12 +104,12 @@ impl Dispatcher {
     }
 
     fn retry(&mut self, id: TaskId, reason: Retry) {
-        if self.tasks[&id].speculative {
-            self.remove(id);
+        if self.tasks.get(&id).is_none_or(|entry| entry.speculative) {
+            self.abandon(id);
         } else {
             self.actions.push(Action::Retry { id, reason });
             self.set_stage(id, Stage::Waiting);
-            self.waiting.push_front(id);
+            self.enqueue(id, 0);
         }
     }
 
@@ -117,16 +117,16 @@ impl Dispatcher {
     fn suffer(&mut self, id: TaskId, setback: Setback) {
         let Some(entry) = self.tasks.get_mut(&id) else { return };
         if entry.speculative {
-            self.remove(id);
+            self.abandon(id);
             return;
         }
         if !entry.setbacks.contains(&setback) {
             entry.setbacks.push(setback);
         }
         if entry.setbacks.len() >= self.policy.max_attempts {
-            let cause = obituary(id, entry.task.kind(), &entry.setbacks);
+            let cause = obituary(id, entry.wanted.task.kind(), &entry.setbacks);
             self.actions.push(Action::GiveUp { id, cause });
-            self.remove(id);
+            self.abandon(id);
         }
     }
 
@@ -179,8 +179,10 @@ impl Dispatcher {
         let mut stragglers = Vec::new();
         for (&id, entry) in &mut self.tasks {
             if let Stage::Running { since } = entry.stage
-                && let Some(&typical) = self.typical.get(entry.task.kind())
-                && now > since + shortest.max(typical * STRAGGLER_FACTOR)
+                && let Some(slowness) = self.slowness.get(entry.wanted.task.kind())
+                && now > since + shortest
+                && (now - since).as_secs_f64()
+                    > STRAGGLER_FACTOR * slowness * entry.wanted.workload.effort.total()
                 && !(entry.copied || entry.speculative)
                 && stragglers.len() < free
             {

@@ -5,7 +5,7 @@ use contango_protocol::message::HEARTBEAT_INTERVAL;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::tests::{done, probe};
+use super::tests::{divisible, done, probe};
 use super::*;
 use crate::dispatch::roster::Roster;
 
@@ -16,8 +16,23 @@ const TIME_LIMIT: Time = Duration::from_hours(2);
 
 #[derive(Clone, Copy)]
 struct Order {
-    label: u64,
+    id: TaskId,
     attempt: u32,
+    /// What its answer must say.
+    label: u64,
+}
+
+/// Every third task can be split.
+fn wanted(label: u64) -> Wanted {
+    if label % 3 == 1 { divisible(label, 0.01, 0.3) } else { probe(label) }
+}
+
+/// A piece's answer says where it begins.
+fn label_of(task: &Task) -> u64 {
+    match (task, task.piece()) {
+        (Task::Probe { label, .. }, _) => *label,
+        (_, piece) => piece.map_or(0, |chunks| chunks.first.into()),
+    }
 }
 
 #[derive(Clone)]
@@ -44,7 +59,7 @@ struct World {
     loss: f64,
     longest_delay_millis: u64,
     /// A task that kills each worker that takes it.
-    killer: Option<u64>,
+    killer: Option<TaskId>,
     now: Time,
     agenda: BTreeMap<(Time, u64), Happening>,
     queue: VecDeque<Order>,
@@ -59,7 +74,7 @@ fn name(worker: usize) -> WorkerId {
 }
 
 impl World {
-    fn new(seed: u64, killer: Option<u64>) -> Self {
+    fn new(seed: u64, killer: Option<TaskId>) -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut world = Self {
             loss: random.random_range(0.0..0.3),
@@ -114,13 +129,8 @@ impl World {
         }
     }
 
-    fn report(&mut self, worker: usize, Order { label, attempt }: Order, event: Event) {
-        self.transmit(Happening::ReportArrives(Report {
-            task: probe(label).0,
-            attempt,
-            worker: name(worker),
-            event,
-        }));
+    fn report(&mut self, worker: usize, Order { id, attempt, .. }: Order, event: Event) {
+        self.transmit(Happening::ReportArrives(Report { task: id, attempt, worker: name(worker), event }));
     }
 
     fn happen(&mut self, happening: Happening) {
@@ -137,7 +147,7 @@ impl World {
             }
             Happening::TaskEnds { worker, order } => {
                 let state = &mut self.workers[worker];
-                state.held.remove(state.held.iter().position(|held| held.label == order.label).unwrap());
+                state.held.remove(state.held.iter().position(|held| held.id == order.id).unwrap());
                 let event = match (std::mem::take(&mut state.fails_next), self.random.random_bool(0.05)) {
                     (true, _) => Event::Failed("a passing fault".into()),
                     (false, true) => Event::HandedBack,
@@ -164,7 +174,7 @@ impl World {
             let Worker { slots, ref held, last_took, silent_until, .. } = self.workers[worker];
             if silent_until <= self.now {
                 let idle = if held.len() < slots { self.now - last_took } else { Duration::ZERO };
-                let held = held.iter().map(|order| probe(order.label).0).collect();
+                let held = held.iter().map(|order| order.id).collect();
                 self.transmit(Happening::HeartbeatArrives { worker, held, idle });
             }
         }
@@ -186,7 +196,7 @@ impl World {
             if order.attempt > 1 || self.random.random_bool(0.5) {
                 self.report(worker, order, Event::Started);
             }
-            if self.killer == Some(order.label) {
+            if self.killer == Some(order.id) {
                 self.kill(worker);
             } else {
                 let millis = if self.random.random_bool(0.03) { 10_000 } else { 500 };
@@ -198,23 +208,34 @@ impl World {
     /// Runs one batch to its end, or returns the task that was given up.
     fn run(&mut self, labels: Vec<u64>) -> Result<(), TaskId> {
         let mut awaited = BTreeSet::new();
-        for (id, task) in labels.into_iter().map(probe) {
-            if !self.journal.contains(&id) && awaited.insert(id) {
-                self.dispatcher.on_needed(self.now, id, task);
-            }
-        }
+        let missing = labels
+            .into_iter()
+            .map(wanted)
+            .filter(|it| !self.journal.contains(&it.id) && awaited.insert(it.id));
+        self.dispatcher.on_needed(self.now, missing.collect());
         while !awaited.is_empty() {
             for action in self.dispatcher.take_actions(self.now) {
                 match action {
                     Action::Send { id, attempt, task, .. } => {
-                        let label = (0..).find(|&label| *task == Task::Probe { label, millis: 0 }).unwrap();
                         self.dispatcher.on_queued(self.now, id);
-                        self.transmit(Happening::OrderArrives(Order { label, attempt }));
+                        self.transmit(Happening::OrderArrives(Order { id, attempt, label: label_of(&task) }));
                     }
                     Action::Finish { id, answer, .. } => {
-                        let label = (0..).find(|&label| Event::Done(answer.clone()) == done(label)).unwrap();
-                        assert_eq!(probe(label).0, id, "an answer went to another task");
+                        let task = (0..).map(wanted).find(|it| it.id == id).unwrap().task;
+                        assert_eq!(
+                            Event::Done(answer),
+                            done(label_of(&task)),
+                            "an answer went to another task"
+                        );
                         assert!(self.journal.insert(id), "a task finished twice");
+                        awaited.remove(&id);
+                    }
+                    Action::Join { id, pieces, .. } => {
+                        let end = pieces.into_iter().fold(0, |next, (Piece { chunks, .. }, _, answer)| {
+                            assert_eq!((chunks.first, Event::Done(answer)), (next, done(next.into())));
+                            next + chunks.count
+                        });
+                        assert!(end == 16 && self.journal.insert(id), "a task finished in part, or twice");
                         awaited.remove(&id);
                     }
                     Action::GiveUp { id, .. } => return Err(id),
@@ -240,6 +261,9 @@ impl World {
         let holdings = tasks.values().map(|entry| entry.holders.len()).sum::<usize>();
         assert_eq!(held.values().map(BTreeSet::len).sum::<usize>(), holdings);
         assert!(with_lost_worker.is_empty());
+        assert_eq!((self.dispatcher.backlog, self.dispatcher.unsent), (0, 0));
+        let wholes: BTreeSet<_> = tasks.values().filter_map(|entry| entry.whole).collect();
+        assert!(self.dispatcher.splits.keys().eq(&wholes));
     }
 
     fn some_labels(&mut self) -> Vec<u64> {
@@ -254,24 +278,32 @@ fn for_each_seed(count: u64, schedule: fn(u64)) {
     }
 }
 
+fn every_task_finishes_once(seed: u64) {
+    let mut world = World::new(seed, None);
+    for _ in 0..3 {
+        let offers = world.some_labels().into_iter().map(wanted);
+        world.dispatcher.on_offers(offers.filter(|it| !world.journal.contains(&it.id)).collect());
+        let labels = world.some_labels();
+        assert_eq!(world.run(labels), Ok(()));
+    }
+}
+
 #[test]
 fn every_task_finishes_once_in_a_thousand_random_schedules() {
-    for_each_seed(1000, |seed| {
-        let mut world = World::new(seed, None);
-        for _ in 0..3 {
-            let offers = world.some_labels().into_iter().map(probe);
-            world.dispatcher.on_offers(offers.filter(|(id, _)| !world.journal.contains(id)).collect());
-            let labels = world.some_labels();
-            assert_eq!(world.run(labels), Ok(()));
-        }
-    });
+    for_each_seed(1000, every_task_finishes_once);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn every_task_finishes_once_in_a_hundred_thousand_random_schedules() {
+    for_each_seed(100_000, every_task_finishes_once);
 }
 
 #[test]
 fn a_task_that_kills_workers_ends_every_schedule() {
     for_each_seed(100, |seed| {
-        let mut world = World::new(seed, Some(0));
-        assert_eq!(world.run(vec![0]), Err(probe(0).0));
+        let mut world = World::new(seed, Some(probe(0).id));
+        assert_eq!(world.run(vec![0]), Err(probe(0).id));
         assert!(world.workers.len() < 30, "it killed {} workers", world.workers.len());
     });
 }

@@ -1,17 +1,24 @@
 use contango_protocol::task::Outcome;
+use contango_quant::simulation::{Chunks, Effort};
 
 use super::*;
 
 const ACK_WAIT: Duration = Duration::from_secs(10);
 const SECOND: Duration = Duration::from_secs(1);
 
-pub fn probe(label: u64) -> (TaskId, Arc<Task>) {
-    let task = Task::Probe { label, millis: 0 };
-    (TaskId::of(&task), Arc::new(task))
+pub fn probe(label: u64) -> Wanted {
+    Wanted::new(Task::Probe { label, millis: 0 }, Workload::indivisible())
 }
 
 pub fn done(label: u64) -> Event {
-    Event::Done(Answer { outcome: Outcome::Probe { label }, micros: 1_000_000, path_steps: 0 })
+    let outcome = Outcome::Probe { label };
+    Event::Done(Answer { outcome, micros: 1_000_000, path_steps: 0, effort: Effort::default() })
+}
+
+/// A task of one block of 16 chunks, with its effort in seconds.
+pub fn divisible(label: u64, setup: f64, paths: f64) -> Wanted {
+    let chunks = vec![Chunks { first: 0, count: 16 }];
+    crate::speedup::stand_in(probe(label).id, &Workload { effort: Effort { setup, paths }, chunks })
 }
 
 /// A dispatcher and a clock, with tasks known by their labels.
@@ -28,7 +35,7 @@ impl Bench {
     }
 
     fn need(&mut self, labels: std::ops::Range<u64>) -> Vec<String> {
-        labels.map(probe).for_each(|(id, task)| self.dispatcher.on_needed(self.now, id, task));
+        self.dispatcher.on_needed(self.now, labels.map(probe).collect());
         self.actions()
     }
 
@@ -38,7 +45,7 @@ impl Bench {
     }
 
     fn report(&mut self, label: u64, attempt: u32, worker: &str, event: Event) -> Vec<String> {
-        let report = Report { task: probe(label).0, attempt, worker: worker.to_owned().into(), event };
+        let report = Report { task: probe(label).id, attempt, worker: worker.to_owned().into(), event };
         self.dispatcher.on_report(self.now, report);
         self.actions()
     }
@@ -49,7 +56,7 @@ impl Bench {
         for _ in 0..seconds {
             self.now += SECOND;
             for (worker, labels) in workers {
-                let held: Vec<TaskId> = labels.iter().map(|&label| probe(label).0).collect();
+                let held: Vec<TaskId> = labels.iter().map(|&label| probe(label).id).collect();
                 let idle = if held.is_empty() { SECOND } else { Duration::ZERO };
                 self.dispatcher.on_heartbeat(self.now, &worker.to_string().into(), &held, idle);
             }
@@ -60,7 +67,7 @@ impl Bench {
     }
 
     fn actions(&mut self) -> Vec<String> {
-        let label = |id| (0..1000).find(|&label| probe(label).0 == id).unwrap();
+        let label = |id| (0..1000).find(|&label| probe(label).id == id).unwrap();
         let actions = self.dispatcher.take_actions(self.now);
         let describe = |action| match action {
             Action::Send { id, attempt, .. } => {
@@ -69,6 +76,7 @@ impl Bench {
             }
             Action::Collect(report) => format!("collect {}", label(report.task)),
             Action::Finish { id, .. } => format!("finish {}", label(id)),
+            Action::Join { id, .. } => format!("join {}", label(id)),
             Action::Retry { reason, .. } => reason.name().into(),
             Action::GiveUp { cause, .. } => cause,
         };
@@ -234,4 +242,47 @@ fn a_need_joins_an_offer_and_new_offers_replace_old_ones() {
     assert_eq!(bench.report(10, 1, "a", failed()), ["send 11/1"], "an offer's failure counts for nothing");
     assert_eq!(bench.report(11, 1, "a", done(11)), ["finish 11", "send 12/1"]);
     assert_eq!(bench.need(11..12), NOTHING, "its answer is on the way to the journal");
+}
+
+#[test]
+fn a_short_batch_passes_a_long_one() {
+    let mut bench = Bench::new(1, 1);
+    bench.need(0..100);
+    bench.need(100..102);
+    assert_eq!(bench.report(0, 1, "a", done(0)), ["finish 0", "send 100/1"]);
+}
+
+/// The pieces, or whole tasks, that so many tasks are first sent as.
+fn sent(bench: &mut Bench, tasks: u64, (setup, paths): (f64, f64)) -> Vec<TaskId> {
+    bench.dispatcher.on_needed(bench.now, (0..tasks).map(|label| divisible(label, setup, paths)).collect());
+    let id = |action| if let Action::Send { id, .. } = action { Some(id) } else { None };
+    bench.dispatcher.take_actions(bench.now).into_iter().filter_map(id).collect()
+}
+
+#[test]
+fn a_task_is_split_for_idle_slots_of_other_workers_as_far_as_that_pays() {
+    let count = |workers, slots, tasks, effort| sent(&mut Bench::new(workers, slots), tasks, effort).len();
+    assert_eq!(count(8, 64, 5, (0.02, 0.06)), 5 * 8);
+    assert_eq!(count(8, 64, 64, (0.02, 0.06)), 64, "no slot is idle");
+    assert_eq!(count(1, 64, 5, (0.02, 0.06)), 5, "its threads share the task anyway");
+    assert_eq!(count(8, 64, 1, (0.2, 0.06)), 2, "the setup is most of it");
+    assert!(count(8, 64, 65, (0.01, 10.0)) > 2 * 65, "one task would be left over");
+}
+
+#[test]
+fn pieces_are_retried_alone_and_joined_in_order() {
+    let mut bench = Bench::new(4, 4);
+    let pieces = sent(&mut bench, 1, (1.0, 4.0));
+    let mut report = |piece: usize, event| {
+        let report = Report { task: pieces[piece], attempt: 1, worker: "a".to_owned().into(), event };
+        bench.dispatcher.on_report(Time::ZERO, report);
+        bench.dispatcher.take_actions(Time::ZERO)
+    };
+    assert!(matches!(report(1, failed())[..], [_, Action::Send { id, attempt: 2, .. }] if id == pieces[1]));
+    [3, 3, 0, 2].into_iter().for_each(|piece| assert_eq!(report(piece, done(piece as u64)), []));
+    let [Action::Join { id, pieces, .. }] = &report(1, done(1))[..] else { panic!("no join") };
+    let order: Vec<_> =
+        pieces.iter().map(|(piece, _, it)| (piece.chunks.first, it.outcome.clone())).collect();
+    assert_eq!(order, [0, 1, 2, 3].map(|at| (4 * at, Outcome::Probe { label: at.into() })));
+    assert_eq!((*id, bench.dispatcher.load()), (probe(0).id, Load::default()));
 }

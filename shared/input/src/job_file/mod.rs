@@ -152,7 +152,7 @@ fn read(mut keys: Keys, source: &JobSource, problems: &Problems) -> Option<Job> 
     );
     let (is_rolled, is_hedged) = (
         has_macro || last_quoted.is_some() || needs.contains_key(&Series::Index),
-        risk.delta && products.iter().any(|it| it.notional.is_some()),
+        (risk.delta || risk.vega) && products.iter().any(|it| it.notional.is_some()),
     );
     let read = markets.roots_of_all(needs.keys());
     for (root, commodity) in commodities {

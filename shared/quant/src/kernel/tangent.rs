@@ -151,18 +151,23 @@ vectorised! {
 }
 
 vectorised! {
-    pub fn advance(response: &Response, change: &TableChange, tangents: &mut Tile<Row>) {
+    /// Returns how many tangents end at their cap.
+    pub fn advance(response: &Response, change: &TableChange, tangents: &mut Tile<Row>) -> u32 {
+        let mut capped = Row([0_u32; LANES]);
         for path in 0..TILE {
             let (cell, old) = (change.0[response.cells[path] as usize % CELLS], tangents[path]);
             let (a, b, c) = (response.to_start[path], response.to_leverage[path], response.to_slope[path]);
             let limit = response.limits[path];
-            tangents[path] = Row::from_fn(|lane| {
+            let new = Row::from_fn(|lane| {
                 let (leverage, slope) = (cell.0[lane] & !SLOPE_MASK, cell.0[lane] << (32 - SLOPE_BITS));
-                let new = a.mul_add(old.0[lane], b.mul_add(f32::from_bits(leverage), c * f32::from_bits(slope)));
- maths::clamp(new, -limit, limit)
+                a.mul_add(old.0[lane], b.mul_add(f32::from_bits(leverage), c * f32::from_bits(slope)))
             });
+            let held = Row::from_fn(|lane| maths::clamp(new.0[lane], -limit, limit));
+            capped = Row::from_fn(|lane| capped.0[lane] + u32::from(held.0[lane] != new.0[lane]));
+            tangents[path] = held;
             across_lanes();
         }
+        std::hint::black_box(capped).0.iter().sum()
     }
 }
 

@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use super::{Status, TermError};
 use crate::graph::{Direction, Graph, Input, Node, Operation, Value};
 use crate::markets::Markets;
-use crate::underlying::{Needs, Series, describe_gap};
+use crate::underlying::{Needs, Series, describe_gap, extend_needs};
 
 /// From [`Markets::payoff`].
 #[derive(Clone, Debug, Default)]
@@ -127,9 +127,7 @@ impl Markets {
     ) -> Result<Needs, Vec<(usize, TermError)>> {
         let (each, mut all): (Vec<_>, _) =
             (payoffs.into_iter().map(|payoff| (payoff.needs(), payoff.last_key)).collect(), Needs::new());
-        for (series, &date) in each.iter().flat_map(|(needs, _)| needs) {
-            all.entry(series.clone()).and_modify(|last| *last = date.max(*last)).or_insert(date);
-        }
+        extend_needs(&mut all, each.iter().flat_map(|(needs, _)| needs.clone()));
         let mut faults = Vec::new();
         for (series, gap) in
             all.iter().filter_map(|(series, &last)| Some((series, self.check_until(series, last).err()?)))

@@ -129,6 +129,10 @@ impl Book {
         self.trades.iter().map(|trade| f64::from(trade.gamma_step)).fold(LARGEST_GAMMA_STEP, f64::min)
     }
 
+    pub(super) fn tallies(&self) -> usize {
+        self.trades.iter().map(|trade| trade.exact.tallies as usize).sum()
+    }
+
     /// Whether some trade reads a level on that close.
     pub(super) fn reads(&self, close: usize) -> bool {
         self.watches_on(close).next().is_some() || self.readings_on(close).next().is_some()

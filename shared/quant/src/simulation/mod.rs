@@ -9,6 +9,7 @@ mod branches;
 mod bridge;
 mod curve;
 mod curve_schedule;
+mod effort;
 mod holdings;
 mod index;
 mod leverage;
@@ -26,14 +27,12 @@ mod spreads;
 mod tangents;
 #[cfg(test)]
 mod tests;
+mod totals;
 mod valuation;
 mod vanillas;
 mod walk;
 
-use std::ops::Range;
-
 use jiff::civil::Date;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use self::book::Book;
@@ -41,10 +40,12 @@ use self::bridge::Bridge;
 use self::curve::Curve;
 use self::curve_schedule::CurveSchedule;
 pub use self::curve_schedule::Stepping;
+pub use self::effort::Effort;
 use self::index::Baskets;
 pub use self::models::{CurveModel, Models, Particles};
 pub use self::schedule::{Schedule, Simulated};
 pub(crate) use self::smoothing::LEAST_BIAS;
+pub use self::totals::{Chunks, Totals};
 pub use self::valuation::{Asked, BlockMeans, TradeMeans};
 pub use self::vanillas::{FuturesVanilla, Vanilla};
 use self::walk::Scenario;
@@ -53,9 +54,6 @@ pub use crate::kernel::simd::Simd;
 use crate::kernel::{TILE, normals};
 use crate::local_vol::LocalVol;
 pub use crate::released::BookMeans;
-
-/// The tiles that one thread takes at a time. It is fixed, and so is the order of every sum.
-const TILES_PER_CHUNK: usize = 8;
 
 /// The address and size of a block. The same address gives the same random numbers, in both models.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -106,6 +104,8 @@ pub struct Simulation<'a> {
     baskets: Vec<Baskets>,
     simd: Simd,
     tiles: usize,
+    /// Those that are summed.
+    chunks: Chunks,
 }
 
 impl<'a> Simulation<'a> {
@@ -157,6 +157,7 @@ impl<'a> Simulation<'a> {
             index_vol: models.index_vol(schedule)?,
             baskets: schedule.series.iter().map(|(_, holdings)| Baskets::new(holdings, &curves)).collect(),
             tiles: (block.paths as usize).div_ceil(TILE),
+            chunks: Chunks::of(block),
             schedule,
             curves,
             variants,
@@ -180,7 +181,7 @@ impl<'a> Simulation<'a> {
 
     /// The steps of single particles and futures that calibrating and one pricing take together.
     pub fn path_steps(&self) -> u64 {
-        self.curves.iter().map(|curve| curve.path_steps(self.tiles * TILE)).sum()
+        self.curves.iter().map(|curve| curve.path_steps(self.tiles_of(self.chunks).len() * TILE)).sum()
     }
 
     /// The base model, then each bump.
@@ -210,23 +211,5 @@ impl<'a> Simulation<'a> {
         let steps: Vec<usize> =
             observed_closes.iter().map(|&close| self.finest_steps.steps_before(close)).collect();
         Bridge::new(&self.finest_steps.times, &steps)
-    }
-
-    /// The means over the block's paths of `count` figures, which `add` sums over ranges of tiles.
-    fn average(
-        &self,
-        count: usize,
-        add: impl Fn(Range<usize>, &mut [f64]) + Sync,
-    ) -> Result<Vec<f64>, SimulationError> {
-        let sum_chunk = |chunk: usize| {
-            let mut sums = vec![0.0; count];
-            add(chunk * TILES_PER_CHUNK..self.tiles.min((chunk + 1) * TILES_PER_CHUNK), &mut sums);
-            sums
-        };
-        let chunks: Vec<Vec<f64>> =
-            (0..self.tiles.div_ceil(TILES_PER_CHUNK)).into_par_iter().map(sum_chunk).collect();
-        let mean = |i: usize| chunks.iter().map(|sums| sums[i]).sum::<f64>() / (self.tiles * TILE) as f64;
-        let means: Vec<f64> = (0..count).map(mean).collect();
-        if means.iter().all(|mean| mean.is_finite()) { Ok(means) } else { Err(SimulationError::Overflow) }
     }
 }

@@ -7,7 +7,7 @@ use super::leverage::Span;
 use crate::kernel::normals::{self, Draw, Normals, Shocks};
 use crate::kernel::simd::{Simd, vectorised};
 use crate::kernel::spot::{self, Scratch};
-use crate::kernel::tangent::{self, Row};
+use crate::kernel::tangent::{self, LANES, Row};
 use crate::kernel::variance::{self, VarianceMove};
 use crate::kernel::{PAIRS, TILE, Tile};
 
@@ -43,6 +43,9 @@ pub(super) struct CurvePaths<'a> {
     pub variances: Vec<Tile>,
     /// For some of the curve's groups of tangents, its number and the base model's changes by factor.
     pub tangents: Vec<(usize, Vec<Tile<Row>>)>,
+    /// The steps of single tangents on all tiles so far, and those of them that ended at their cap.
+    pub tangent_steps: u64,
+    pub capped_steps: u64,
     /// For the futures after the front one.
     normals: Normals,
     shocks: Shocks,
@@ -65,6 +68,8 @@ impl<'a> Futures<'a> {
                 spots: vec![factors.clone(); variants],
                 variances: factors,
                 tangents: Vec::new(),
+                tangent_steps: 0,
+                capped_steps: 0,
                 normals,
                 shocks,
                 carried,
@@ -252,8 +257,10 @@ impl CurvePaths<'_> {
             );
             for (group, factors) in &mut self.tangents {
                 let Some(change) = has_begun(*group) else { continue };
-
-                tangent::advance(work.simd, &work.scratch.response, change, &mut factors[factor]);
+                let capped =
+                    tangent::advance(work.simd, &work.scratch.response, change, &mut factors[factor]);
+                self.capped_steps += u64::from(capped);
+                self.tangent_steps += (TILE * LANES.min(self.curve.tangents - LANES * *group)) as u64;
             }
         }
     }

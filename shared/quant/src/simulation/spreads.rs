@@ -1,8 +1,9 @@
 //! Calendar spread options, on the paths of their two futures.
 
 use super::paths::Futures;
+use super::totals::{Row, Totals};
 use super::vanillas::sum_over_paths;
-use super::{Simulation, SimulationError};
+use super::{Schedule, Simulation, SimulationError};
 use crate::black::Right;
 use crate::kernel::simd::vectorised;
 use crate::kernel::{Tile, maths};
@@ -23,21 +24,46 @@ struct Booked {
     near_factor: usize,
     far_factor: usize,
     terms: Terms,
-    intrinsic: f64,
+}
+
+const LACKS_FUTURES: SimulationError =
+    SimulationError::Invalid("the schedule lacks a spread option's futures");
+
+impl Totals {
+    /// Those of [`Simulation::spreads`], from the sums of the time values.
+    pub fn spread_prices(
+        self,
+        schedule: &Schedule,
+        options: &[SpreadOption],
+    ) -> Result<Vec<f64>, SimulationError> {
+        let factors = || schedule.curves.iter().flat_map(|curve| &curve.factors);
+        let today = |contract| {
+            factors().find(|it| it.contract == Some(contract)).map(|it| it.price).ok_or(LACKS_FUTURES)
+        };
+        // Futures are exact martingales, so parity gives the other side with no more noise.
+        let price = |(option, time_value): (&SpreadOption, f64)| {
+            Ok(option.right.intrinsic(today(option.near)? - today(option.far)?, option.strike) + time_value)
+        };
+        options.iter().zip(self.base_means()?).map(price).collect()
+    }
 }
 
 impl Simulation<'_> {
     /// The block's mean undiscounted price of each option under the base model, in the futures'
     /// currency. The schedule must be the [`Schedule::of_spreads`](super::Schedule::of_spreads) of these options.
     pub fn spreads(&self, options: &[SpreadOption]) -> Result<Vec<f64>, SimulationError> {
+        self.spread_totals(options)?.spread_prices(self.schedule, options)
+    }
+
+    #[doc(hidden)]
+    pub fn spread_totals(&self, options: &[SpreadOption]) -> Result<Totals, SimulationError> {
         let booked = options.iter().map(|option| self.book_spread(option)).collect::<Option<Vec<_>>>();
-        let booked =
-            booked.ok_or(SimulationError::Invalid("the schedule lacks a spread option's futures"))?;
+        let booked = booked.ok_or(LACKS_FUTURES)?;
         let mut by_close = vec![Vec::new(); self.schedule.closes().len()];
         booked.iter().enumerate().for_each(|(i, option)| by_close[option.close].push(i));
         let closes: Vec<usize> = (1..by_close.len()).filter(|&close| !by_close[close].is_empty()).collect();
         let bridge = self.bridge(&closes);
-        let time_values = self.average(options.len(), |tiles, sums| {
+        let time_values = self.sum(options.len(), |tiles, sums| {
             let mut futures = Futures::new(self, &bridge, 1);
             for tile in tiles {
                 futures.start(tile);
@@ -54,9 +80,8 @@ impl Simulation<'_> {
                     }
                 }
             }
-        })?;
-        // Futures are exact martingales, so parity gives the other side with no more noise.
-        Ok(booked.iter().zip(time_values).map(|(option, time_value)| option.intrinsic + time_value).collect())
+        });
+        Ok(self.totals(vec![(Row::Options, time_values)]))
     }
 
     fn book_spread(&self, option: &SpreadOption) -> Option<Booked> {
@@ -78,13 +103,7 @@ impl Simulation<'_> {
             far: (sign * far * far_damping) as f32,
             distance: (near - far - option.strike).abs() as f32,
         };
-        Some(Booked {
-            close,
-            near_factor,
-            far_factor,
-            terms,
-            intrinsic: option.right.intrinsic(near - far, option.strike),
-        })
+        Some(Booked { close, near_factor, far_factor, terms })
     }
 }
 

@@ -9,10 +9,11 @@ use super::bridge::Bridge;
 use super::program::{Adjoints, Machine, Readings, Tally, Width};
 use super::record::Record;
 use super::tangents::{Group, TangentRecord};
+use super::totals::{Row, Totals};
 use super::walk::{Scenario, Walk};
 use super::{Simulation, SimulationError, index};
 use crate::kernel::Tile;
-use crate::kernel::tangent::{LANES, Row};
+use crate::kernel::tangent::{self, LANES};
 use crate::markets::Markets;
 use crate::products::Payoff;
 
@@ -54,6 +55,39 @@ pub struct BlockMeans {
     pub gammas: Vec<f64>,
     /// `∂V/∂r` through the interest on total-return indices alone; empty where there are none.
     pub carry: Vec<f64>,
+    /// The steps that a path's tangents take, and those of them that end at their cap.
+    pub tangent_steps: f64,
+    pub capped_steps: f64,
+}
+
+impl Totals {
+    /// Of the book that they are the sums of.
+    pub fn book_means(self, book: &Book) -> Result<BlockMeans, SimulationError> {
+        let mut block = BlockMeans::default();
+        for (row, means) in self.means()? {
+            match row {
+                Row::Tallies if means.len() == book.tallies() => {
+                    let mut tallies = &means[..];
+                    let of_trade = |trade: &Booked| {
+                        trade.means(tallies.split_off(..trade.exact.tallies as usize).unwrap_or_default())
+                    };
+                    block.trades = book.trades.iter().map(of_trade).collect();
+                }
+                Row::Tallies | Row::Options => {
+                    return Err(SimulationError::Invalid("the sums are not the book's"));
+                }
+                Row::Values => block.values = means,
+                Row::Changes => block.changes.push(means),
+                Row::Deltas => block.deltas.push(means),
+                Row::Vegas => block.vegas.push(means),
+                Row::Gammas => block.gammas = means,
+                Row::Carry => block.carry = means,
+                Row::TangentSteps => block.tangent_steps += means.iter().sum::<f64>(),
+                Row::CappedSteps => block.capped_steps += means.iter().sum::<f64>(),
+            }
+        }
+        Ok(block)
+    }
 }
 
 #[doc(hidden)]
@@ -78,6 +112,8 @@ struct Pass<'a> {
     groups: &'a [Group],
     has_values: bool,
     has_gamma: bool,
+    /// Later passes repeat the base's figures.
+    is_first: bool,
 }
 
 /// A trade's part of a pass's sums.
@@ -116,40 +152,44 @@ impl Simulation<'_> {
     /// The book must be of this schedule, and smoothed if there are bumps or tangents, or anything is `asked`.
     #[doc(hidden)]
     pub fn value(&self, book: &Book, asked: Asked) -> Result<BlockMeans, SimulationError> {
+        self.book_totals(book, asked).book_means(book)
+    }
+
+    #[doc(hidden)]
+    pub fn book_totals(&self, book: &Book, asked: Asked) -> Totals {
         let scenarios: Vec<Scenario> =
             self.model_scenarios().into_iter().chain(self.move_scenarios()).collect();
         let mut closes: Vec<usize> = book.readings.iter().map(|reading| reading.close).collect();
         closes.dedup();
         let (bridge, groups) = (self.bridge(&closes), self.groups(book, asked));
         let has_values = asked != Asked::default() || scenarios.len() > 1 || !groups.is_empty();
-        let steepness = self.measure_ramps(book, &bridge, scenarios[0]);
+        let steepness = match has_values {
+            true => self.measure_ramps(book, &bridge, scenarios[0]),
+            false => vec![Vec::new(); book.trades.len()],
+        };
         let count =
             |reads: &dyn Fn(&_) -> bool| book.readings.iter().filter(|reading| reads(reading)).count();
         // What does not fit in memory together goes in further passes over the same paths.
-        let (mut means, mut scenarios_left, mut groups_left) =
-            (BlockMeans::default(), &scenarios[1..], &groups[..]);
+        let (mut rows, mut scenarios_left, mut groups_left) = (Vec::new(), &scenarios[1..], &groups[..]);
         loop {
             let now = take_fitting(&mut scenarios_left, |scenario| {
                 size_of::<Tile>() * count(&|it| self.changes(scenario, it))
             });
-            let groups =
-                take_fitting(&mut groups_left, |group| size_of::<Tile<Row>>() * count(&|it| group.moves(it)));
-            let (scenarios, has_gamma) =
-                ([&scenarios[..1], now].concat(), asked.gamma && means.gammas.is_empty());
-            self.value_pass(
-                &Pass {
-                    book,
-                    bridge: &bridge,
-                    steepness: &steepness,
-                    scenarios: &scenarios,
-                    groups,
-                    has_values,
-                    has_gamma,
-                },
-                &mut means,
-            )?;
+            let groups = take_fitting(&mut groups_left, |group| {
+                size_of::<Tile<tangent::Row>>() * count(&|it| group.moves(it))
+            });
+            rows.extend(self.value_pass(&Pass {
+                book,
+                bridge: &bridge,
+                steepness: &steepness,
+                scenarios: &[&scenarios[..1], now].concat(),
+                groups,
+                has_values,
+                has_gamma: asked.gamma && rows.is_empty(),
+                is_first: rows.is_empty(),
+            }));
             if scenarios_left.is_empty() && groups_left.is_empty() {
-                return Ok(means);
+                return self.totals(rows);
             }
         }
     }
@@ -194,36 +234,32 @@ impl Simulation<'_> {
             .collect()
     }
 
-    /// Adds to `means` what the pass finds.
-    fn value_pass(&self, pass: &Pass, means: &mut BlockMeans) -> Result<(), SimulationError> {
-        // The sums are each trade's, then each trade's tallies.
+    fn value_pass(&self, pass: &Pass) -> Vec<(Row, Vec<f64>)> {
+        // The sums are each trade's, then each trade's tallies, then the two counts of tangents' steps.
         let (book, each) = (pass.book, pass.sums_per_trade());
-        let tallies = book.trades.iter().map(|trade| trade.exact.tallies as usize).sum();
-        let mut all = self.average(each * book.trades.len() + tallies, |tiles, sums| {
-            self.add_tiles(pass, (tiles, tallies), sums)
-        })?;
-        let (of_trades, tallies) = all.split_at_mut(each * book.trades.len());
-        let (of_trades, mut tallies): (Vec<Sums>, &[f64]) =
-            (of_trades.chunks_mut(each).map(|own| pass.sums(own)).collect(), tallies);
+        let mut all = self.sum(each * book.trades.len() + book.tallies() + 2, |tiles, sums| {
+            self.add_tiles(pass, tiles, sums)
+        });
+        let (of_trades, rest) = all.split_at_mut(each * book.trades.len());
+        let [tallies @ .., steps, capped] = &*rest else { unreachable!("they were counted in") };
+        let of_trades: Vec<Sums> = of_trades.chunks_mut(each).map(|own| pass.sums(own)).collect();
         let by_trade = |figure: &dyn Fn(&Sums) -> f64| of_trades.iter().map(figure).collect::<Vec<_>>();
-        means.trades = book
-            .trades
-            .iter()
-            .map(|trade| trade.means(tallies.split_off(..trade.exact.tallies as usize).unwrap_or_default()))
-            .collect();
-        means.values = by_trade(&|sums| *sums.value);
-        means.changes.extend((0..pass.scenarios.len() - 1).map(|row| by_trade(&|sums| sums.changes[row])));
-        if pass.has_gamma {
-            means.gammas = by_trade(&|sums| *sums.gamma);
+        let mut rows = vec![(Row::TangentSteps, vec![*steps]), (Row::CappedSteps, vec![*capped])];
+        if pass.is_first {
+            rows.extend([(Row::Tallies, tallies.to_vec()), (Row::Values, by_trade(&|sums| *sums.value))]);
         }
+        rows.extend(pass.has_gamma.then(|| (Row::Gammas, by_trade(&|sums| *sums.gamma))));
+        rows.extend(
+            (0..pass.scenarios.len() - 1).map(|at| (Row::Changes, by_trade(&|sums| sums.changes[at]))),
+        );
         for (at, group) in pass.groups.iter().enumerate() {
-            group.put((0..group.lanes).map(|lane| by_trade(&|sums| sums.slopes[at][lane])), means);
+            rows.extend((0..group.lanes).map(|lane| (group.row(), by_trade(&|sums| sums.slopes[at][lane]))));
         }
-        Ok(())
+        rows
     }
 
-    fn add_tiles(&self, pass: &Pass, (tiles, tallies): (Range<usize>, usize), sums: &mut [f64]) {
-        let &Pass { book, bridge, steepness, scenarios, groups, has_values, has_gamma } = pass;
+    fn add_tiles(&self, pass: &Pass, tiles: Range<usize>, sums: &mut [f64]) {
+        let &Pass { book, bridge, steepness, scenarios, groups, has_values, has_gamma, .. } = pass;
         let (mut walk, mut machine, mut base_value) =
             (Walk::new(self, bridge, scenarios), self.machine(book), Tile::splat(0.0));
         let mut records: Vec<Record> =
@@ -231,10 +267,10 @@ impl Simulation<'_> {
         let mut tangents = TangentRecord::new(self, book, groups, &mut walk);
         let mut adjoints = Adjoints::new(&machine, if groups.is_empty() { 0 } else { book.readings.len() });
         let (mut tallies, mut scaled) = (
-            vec![Tally::default(); tallies],
+            vec![Tally::default(); book.tallies()],
             if has_gamma { records[0].readings.clone() } else { Vec::new() },
         );
-        let (of_trades, of_tallies) = sums.split_at_mut(pass.sums_per_trade() * book.trades.len());
+        let (of_trades, rest) = sums.split_at_mut(pass.sums_per_trade() * book.trades.len());
         for tile in tiles {
             tangents.start();
             walk.run_reading(
@@ -298,7 +334,13 @@ impl Simulation<'_> {
                 }
             }
         }
-        of_tallies.iter_mut().zip(tallies).for_each(|(sum, tally)| *sum = tally.total());
+        let curves = &walk.futures.curves;
+        let steps = [
+            curves.iter().map(|it| it.tangent_steps).sum::<u64>(),
+            curves.iter().map(|it| it.capped_steps).sum(),
+        ];
+        let totals = tallies.into_iter().map(|tally| tally.total()).chain(steps.map(|count| count as f64));
+        rest.iter_mut().zip(totals).for_each(|(sum, total)| *sum = total);
     }
 }
 

@@ -9,6 +9,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::paths::Futures;
+use super::totals::{Row, Totals};
 use super::walk::Walk;
 use super::{Simulation, SimulationError};
 use crate::black::{self, Right};
@@ -108,9 +109,14 @@ impl Expiry {
 impl Simulation<'_> {
     /// For each model, the block's mean undiscounted price of each option, over today's level.
     pub fn vanillas(&self, options: &[Vanilla]) -> Result<Vec<Vec<f64>>, SimulationError> {
+        self.vanilla_totals(options)?.option_means()
+    }
+
+    #[doc(hidden)]
+    pub fn vanilla_totals(&self, options: &[Vanilla]) -> Result<Totals, SimulationError> {
         let expiries = self.expiries(&self.index_vol, options.iter().copied().enumerate())?;
         let (scenarios, bridge) = (self.model_scenarios(), self.bridge(&closes(expiries.iter())));
-        let means = self.average(scenarios.len() * options.len(), |tiles, sums| {
+        let sums = self.sum(scenarios.len() * options.len(), |tiles, sums| {
             let (mut index, mut period) = (Walk::new(self, &bridge, &scenarios), Period::ZERO);
             let mut hedged_at = vec![Tile::splat(1.0); scenarios.len() * expiries.len()];
             for tile in tiles {
@@ -127,15 +133,19 @@ impl Simulation<'_> {
                     }
                 });
             }
-        })?;
-        Ok((0..scenarios.len())
-            .map(|model| means[model * options.len()..][..options.len()].to_vec())
-            .collect())
+        });
+        let of_model = |model: usize| (Row::Options, sums[model * options.len()..][..options.len()].to_vec());
+        Ok(self.totals((0..scenarios.len()).map(of_model).collect()))
     }
 
     /// The block's mean undiscounted price of each option under the base model, over its future's price
     /// today. The schedule must be the [`Schedule::of_futures_options`](super::Schedule::of_futures_options) of these.
     pub fn futures_vanillas(&self, options: &[FuturesVanilla]) -> Result<Vec<f64>, SimulationError> {
+        self.futures_vanilla_totals(options)?.base_means()
+    }
+
+    #[doc(hidden)]
+    pub fn futures_vanilla_totals(&self, options: &[FuturesVanilla]) -> Result<Totals, SimulationError> {
         let (curve, schedule) = (&self.curves[0], self.curves[0].schedule);
         let mut expiries: Vec<(usize, Expiry)> = Vec::new();
         for (factor, future) in schedule.factors.iter().enumerate() {
@@ -150,7 +160,7 @@ impl Simulation<'_> {
             return Err(SimulationError::Invalid("the schedule lacks an option's future at its expiry"));
         }
         let bridge = self.bridge(&closes(expiries.iter().map(|(_, expiry)| expiry)));
-        self.average(options.len(), |tiles, sums| {
+        let sums = self.sum(options.len(), |tiles, sums| {
             let (mut futures, mut period, mut level) =
                 (Futures::new(self, &bridge, 1), Period::ZERO, Tile::splat(1.0));
             let mut hedged_at = vec![Tile::splat(1.0); expiries.len()];
@@ -168,7 +178,8 @@ impl Simulation<'_> {
                     }
                 }
             }
-        })
+        });
+        Ok(self.totals(vec![(Row::Options, sums)]))
     }
 
     /// The options of one underlying by expiry, with hedges that suit `local_vol`.

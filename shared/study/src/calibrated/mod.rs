@@ -28,7 +28,7 @@ use crate::results::{Findings, ModelFit, Parameters, SelfCheck};
 use crate::stages::commodity_model::{self, Checked};
 use crate::stages::micro_model::{self, Micro};
 use crate::stages::study::Study;
-use crate::stages::{pricing, repricing, self_check, smiles};
+use crate::stages::{book, self_check, smiles};
 use crate::warning::{Code, Notice, Warning};
 
 /// The paths of deltas and vegas, where a request names none.
@@ -211,8 +211,9 @@ impl CalibratedModel {
         let (checked, horizon) =
             (self.checked_for(&study)?, plan.horizon().unwrap_or(plan.markets.valuation_date));
         let model = micro_model::join(&study, &checked, &plan.needs, false)?;
-        let mut priced = pricing::price(&study, Some(&model), None, None)?;
-        repricing::add(&study, &checked, &model, &mut priced)?;
+        let ((), mut priced) = book::value(&study, &checked, (Some(&model), None), |pricing| {
+            Ok(((), pricing.price(&study, None)?))
+        })?;
         progress.advance(Phase::Done, 1.0);
         let payoffs = std::mem::take(&mut priced.curves);
         let results = study.results(

@@ -4,7 +4,7 @@ use contango_quant::Date;
 use contango_quant::correlation::Correlations;
 use contango_quant::markets::Markets;
 use contango_quant::products::{Payoff, TermError};
-use contango_quant::underlying::{Needs, Series};
+use contango_quant::underlying::{Needs, Series, extend_needs};
 use jiff::ToSpan;
 
 use crate::error::{Fault, StudyError};
@@ -53,7 +53,7 @@ pub fn all(
             markets
                 .check_index_until(horizon)
                 .map_err(|source| StudyError::CurveTooShort { needed_by, source })?;
-            needs.entry(Series::Index).and_modify(|last| *last = horizon.max(*last)).or_insert(horizon);
+            extend_needs(&mut needs, [(Series::Index, horizon)]);
         }
         // A book that is all fixed still takes the usual way, over one day.
         None if needs.is_empty() && !payoffs.is_empty() => {

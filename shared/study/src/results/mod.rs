@@ -44,6 +44,9 @@ pub struct Results {
     /// The paths behind each vol shift, delta and vega, where any was asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub risk_paths: Option<u64>,
+    /// Where vegas are derivatives along the paths: the share of their tangents' steps that ended at the cap.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub capped_tangents: Option<f64>,
     /// With several commodities it has only the fit to options on their index.
     pub micro: ModelFit,
     /// This and the next are present where the job has several.

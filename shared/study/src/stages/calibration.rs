@@ -41,7 +41,6 @@ struct MicroObjective<'a> {
     resolution: &'a Resolution,
     /// What to add to the errors at full precision to cancel their noise; see `anchor`.
     corrections: Vec<f64>,
-    spent: f64,
 }
 
 /// The micro model's parameters, and where they came from.
@@ -65,9 +64,8 @@ pub fn fit_parameters(
                 tolerances,
                 resolution,
                 corrections: Vec::new(),
-                spent: 0.0,
             };
-            study.progress.advance(if space.warm { Phase::LocalSearch } else { Phase::GlobalSearch }, 0.0);
+            study.progress.enter(if space.warm { Phase::LocalSearch } else { Phase::GlobalSearch });
             search::search(&mut objective, space, Budget::micro(job, space), job.seed)?
         }
     };
@@ -174,8 +172,9 @@ impl MicroObjective<'_> {
         let task = |point: &Parameters| Task::Objective {
             calibration: self.shared,
             dynamics: space::dynamics(point),
-            index_blocks: blocks.index.all(),
-            spread_blocks: blocks.spreads.all(),
+            index_blocks: self.calibration.index.iter().flat_map(|_| blocks.index.all()).collect(),
+            spread_blocks: self.calibration.spreads.iter().flat_map(|_| blocks.spreads.all()).collect(),
+            piece: None,
         };
         points.iter().map(task).collect()
     }
@@ -252,8 +251,8 @@ impl Objective for MicroObjective<'_> {
         let Some(Ok(noisy)) = self.model_quotes(Precision::Full, std::slice::from_ref(best))?.pop() else {
             return Ok(0.0);
         };
-        let (dynamics, span) = (space::dynamics(best), Span::new(Phase::LocalSearch, self.spent, self.spent));
-        let fit = model::fit_smiles(study, &calibration.smiles, dynamics.dynamics.a, span)?;
+        let dynamics = space::dynamics(best);
+        let fit = model::fit_smiles(study, &calibration.smiles, dynamics.dynamics.a)?;
         let part = Part { fit: &fit, dynamics, resolution: self.resolution };
         let mut precise: Vec<Option<Estimate>> = Vec::new();
         if let Some(Quoted { schedule, options }) = &calibration.index {
@@ -264,7 +263,7 @@ impl Objective for MicroObjective<'_> {
             };
             let model = Model::new(study.job, schedule, |_| part);
             let options = options.iter().map(|&(option, _)| option).collect();
-            let [vols] = index_vols::price(study, &model, None, [options], blocks.index, span)?;
+            let [vols] = index_vols::price(study, &model, None, [options], blocks.index, Span::NONE)?;
             // A vol of zero means that no path reached the strike, which is no small noise to carry along.
             let error = |(i, quote): (usize, &IndexOption)| {
                 let vol = vols.vol(i).filter(|_| noisy.index_vols[i] > 0.0)?;
@@ -273,7 +272,7 @@ impl Objective for MicroObjective<'_> {
             precise.extend(searched.index.iter().enumerate().map(error));
         }
         if let Some(Quoted { options, .. }) = &calibration.spreads {
-            let premiums = spreads::premiums(study, plan.market, part, options, blocks.spreads, span)?;
+            let premiums = spreads::premiums(study, plan.market, part, options, blocks.spreads)?;
             precise.extend(premiums.into_iter().zip(&searched.spreads).map(|(premium, quote)| {
                 Some(
                     Estimate { value: premium.value - quote.premium, ..premium }
@@ -293,7 +292,6 @@ impl Objective for MicroObjective<'_> {
 
     fn report(&mut self, stage: Stage, spent: f64, best: Option<BestFit>) {
         let phase = if stage == Stage::Global { Phase::GlobalSearch } else { Phase::LocalSearch };
-        self.spent = if stage == Stage::Local { spent } else { 0.0 };
         self.study.progress.advance(phase, spent);
         best.into_iter().for_each(|best| self.study.progress.set_micro(best));
     }

@@ -11,8 +11,8 @@ use crate::error::StudyError;
 use crate::plan::commodity::CommodityPlan;
 use crate::plan::resolution::Resolution;
 use crate::plan::space;
-use crate::progress::{BestFit, Span};
-use crate::results::{ModelFit, Surfaces};
+use crate::progress::{BestFit, Phase, Span};
+use crate::results::{IndexFit, ModelFit, SpreadFit, Surfaces};
 
 pub struct Checked {
     /// With its self-check.
@@ -31,14 +31,19 @@ impl Checked {
     }
 }
 
-/// The model with its fit to each kind of quote, and its surfaces.
-pub fn calibrate(study: &Study, plan: &CommodityPlan) -> Result<(Checked, Surfaces), StudyError> {
+/// What the report shows of a commodity's model, and no later stage needs.
+pub struct Exhibits {
+    pub spread_fit: Vec<SpreadFit>,
+    /// Empty for the only commodity, whose index is the job's.
+    pub index_fit: Vec<IndexFit>,
+    pub surfaces: Surfaces,
+}
+
+/// The model as far as the job's horizon, and the fit of all its smiles.
+pub fn calibrate(study: &Study, plan: &CommodityPlan) -> Result<(Checked, Fit), StudyError> {
     let mut checked = calibrate_and_check(study, plan)?;
     self_check::report(study, "micro", checked.report.self_check.as_ref());
     checked.report.futures_fit = smiles::futures_fit(study, plan, &checked.fit);
-    checked.report.spread_fit = spreads::spread_fit(study, plan, checked.part())?;
-    let mut surfaces =
-        Surfaces { local_vol: model::local_vol_curves(study, &checked.fit.local_vol), leverage: Vec::new() };
     if plan.label().is_some() && checked.report.search.is_none() {
         study.progress.set_micro(BestFit {
             loss: f64::NAN,
@@ -46,27 +51,40 @@ pub fn calibrate(study: &Study, plan: &CommodityPlan) -> Result<(Checked, Surfac
             parameters: checked.report.parameters.clone(),
         });
     }
-    let Some((horizon, schedule)) = plan.horizon().zip(plan.run_schedule(&checked.resolution)?) else {
-        return Ok((checked, surfaces));
-    };
-    checked.fit = checked.fit.until(plan.market.years_to(horizon));
-    let model = Model::new(study.job, schedule, |_| checked.part());
-    surfaces.leverage = model::leverage_curves(study, &model, Span::MICRO_SETUP)?;
-    // The only commodity's index is the job's, whose options are priced with the macro model's grid.
-    if plan.label().is_some() {
-        let (quotes, blocks) = (&plan.market.index_options, study.plan.sampling.macro_vols);
-        let [vols] = index_vols::price(
-            study,
-            &model,
-            None,
-            [index_vols::vanillas(quotes)],
-            blocks,
-            Span::MICRO_SETUP,
-        )?;
-        checked.report.index_fit =
-            index_vols::against_quotes(study, &vols, quotes, &checked.report.parameters);
+    let whole = checked.fit.clone();
+    if let Some(horizon) = plan.horizon() {
+        checked.fit = whole.until(plan.market.years_to(horizon));
     }
-    Ok((checked, surfaces))
+    Ok((checked, whole))
+}
+
+pub fn exhibits(
+    study: &Study,
+    plan: &CommodityPlan,
+    checked: &Checked,
+    whole: &Fit,
+) -> Result<Exhibits, StudyError> {
+    let of_index = |study: &Study| {
+        let Some(schedule) = plan.run_schedule(&checked.resolution)? else { return Ok(Default::default()) };
+        let model = Model::new(study.job, schedule, |_| checked.part());
+        study.both(|| index_fit(study, plan, checked, &model), |study| model::leverage_curves(study, &model))
+    };
+    let (spread_fit, (index_fit, leverage)) =
+        study.both(|| spreads::spread_fit(study, plan, Part { fit: whole, ..checked.part() }), of_index)?;
+    let surfaces = Surfaces { local_vol: model::local_vol_curves(study, &whole.local_vol), leverage };
+    Ok(Exhibits { spread_fit, index_fit, surfaces })
+}
+
+fn index_fit(
+    study: &Study,
+    plan: &CommodityPlan,
+    checked: &Checked,
+    model: &Model,
+) -> Result<Vec<IndexFit>, StudyError> {
+    let quotes = if plan.label().is_some() { &plan.market.index_options[..] } else { &[] };
+    let (lists, blocks) = ([index_vols::vanillas(quotes)], study.plan.sampling.macro_vols);
+    let [vols] = index_vols::price(study, model, None, lists, blocks, Span::NONE)?;
+    Ok(index_vols::against_quotes(study, &vols, quotes, &checked.report.parameters))
 }
 
 /// Calibrates, checks and refines. A search has then seen biased figures, so it runs again with its
@@ -86,15 +104,15 @@ fn calibrate_and_refine(
     plan: &CommodityPlan,
     anchors: &Resolution,
 ) -> Result<Checked, StudyError> {
-    let (calibrated, span) = (calibration::fit_parameters(study, plan, anchors)?, Span::MICRO_SETUP);
+    let calibrated = calibration::fit_parameters(study, plan, anchors)?;
+    study.progress.enter(Phase::Smiles);
     let dynamics = space::dynamics(&calibrated.parameters);
-    let fit = model::fit_smiles(study, plan.chain.smiles(), dynamics.dynamics.a, span)?;
+    let fit = model::fit_smiles(study, plan.chain.smiles(), dynamics.dynamics.a)?;
     let run = |resolution: &Resolution| plan.run_schedule(resolution);
     let (resolution, self_check) = match simulated_part(plan, &fit) {
         Some(part) => {
             let probes = probes::on_futures(plan, &part);
-            let subject =
-                Subject { fit: &part, dynamics, probes, market: Some(plan.market), run: &run, span };
+            let subject = Subject { fit: &part, dynamics, probes, market: Some(plan.market), run: &run };
             self_check::refine(study, &subject, plan.first_resolution())?
         }
         None => (plan.first_resolution(), None),

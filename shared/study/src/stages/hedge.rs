@@ -7,9 +7,11 @@ use nalgebra::DMatrix;
 use super::bumps::{Bucket, FutureName, RungName};
 use super::ladder::Rung;
 use super::model::Model;
+use super::study::Study;
 use crate::plan::Plan;
 use crate::plan::scenarios::Shape;
 use crate::results::ListedOption;
+use crate::warning::Code;
 
 /// Where the options for the level, and with them for the wings, are sought, in deviations.
 const PLACES: [f64; 3] = [0.0, -1.0, 1.0];
@@ -32,12 +34,20 @@ struct Quoted {
     vol: f64,
 }
 
-pub fn options(plan: &Plan, model: &Model, rungs: &[Rung]) -> Vec<HedgeOption> {
-    let of_rung = |rung: &Rung| match &rung.name {
-        (Bucket::Future(future, expiry), Shape::Level) => of_future(plan, model, future, *expiry),
-        _ => None,
-    };
-    rungs.iter().filter_map(of_rung).flatten().collect()
+pub fn options(study: &Study, model: &Model, rungs: &[Rung]) -> Vec<HedgeOption> {
+    let (mut options, mut unhedged) = (Vec::new(), Vec::new());
+    for rung in rungs {
+        let (Bucket::Future(future, expiry), Shape::Level) = &rung.name else { continue };
+        match of_future(study.plan, model, future, *expiry) {
+            Some(own) => options.extend(own),
+            None => unhedged.push(future.code()),
+        }
+    }
+    let is_hedged = study.job.products.iter().any(|product| product.notional.is_some());
+    let warning = Code::Unhedged
+        .listing("the vega hedge leaves out futures whose last options cannot offset their vega", unhedged);
+    warning.filter(|_| is_hedged).into_iter().for_each(|warning| study.warn(warning));
+    options
 }
 
 /// The options count as European.

@@ -7,7 +7,7 @@ use contango_quant::local_vol::{Fit, Smile, Strike, Target};
 use contango_quant::simulation::Vanilla;
 
 use super::index_vols::{self, IndexVols};
-use super::micro_model::Micro;
+use super::micro_model::{IndexSmiles, Micro};
 use super::model::{self, Model, Part, Refit};
 use super::self_check::{self, Subject};
 use super::study::Study;
@@ -18,7 +18,7 @@ use crate::plan::resolution::Resolution;
 use crate::plan::sampling::JACKKNIFE_GROUPS;
 use crate::plan::searched_quotes::Tolerances;
 use crate::plan::space;
-use crate::progress::{BestFit, Progress, Span};
+use crate::progress::{BestFit, Phase, Progress, Span};
 use crate::results::{ModelFit, Parameters, Surfaces};
 use crate::search::{self, Errors, Loss, Objective, Precision, Stage};
 
@@ -30,8 +30,8 @@ const FEWEST_STANDARD_ERRORS: f64 = 4.0;
 const TOLERANCE_PER_STANDARD_ERROR: f64 = 0.25;
 
 pub struct Macro {
-    pub report: ModelFit,
-    pub surfaces: Surfaces,
+    /// With no quotes' rows yet.
+    report: ModelFit,
     pub model: Model,
     pub fit: Fit,
     /// The expiry of each fitted smile.
@@ -82,37 +82,42 @@ fn resolved(vols: &IndexVols) -> Vec<Point> {
     (0..vols.options.len()).filter_map(point).collect()
 }
 
-pub fn fit(study: &Study, micro: &Micro) -> Result<Option<Macro>, StudyError> {
-    let (job, plan, span) = (study.job, study.plan, Span::MACRO_SETUP);
+pub fn fit(study: &Study, micro: &Micro, targets: &IndexSmiles) -> Result<Option<Macro>, StudyError> {
+    let (job, plan) = (study.job, study.plan);
     let roots = || job.index.constituents.keys();
     let finest = Resolution::finest(roots().map(|root| &micro.commodities[root].resolution));
     let (Some(space), Some(needs), Some(finest)) = (&plan.macro_model, plan.index_needs(), finest) else {
         return Ok(None);
     };
-    let grid = resolved(&micro.grid_vols);
+    study.progress.enter(Phase::MacroFit);
+    let grid = resolved(&targets.grid);
     let by_expiry: Vec<&[Point]> = grid.chunk_by(|left, right| left.expiry == right.expiry).collect();
 
     // Heston is fitted where the market quotes, or else to the body of the grid.
-    let mut points = resolved(&micro.quoted_vols);
+    let mut points = resolved(&targets.quoted);
     if points.is_empty() {
         let in_body = |point: &&Point| {
             libm::log(point.target.strike.moneyness).abs() < 2.0 * point.target.vol * point.years.sqrt()
         };
         points = grid.iter().filter(in_body).copied().collect();
     }
-    let mut objective =
-        HestonObjective { points, tolerance: Tolerances::of_vols(job), progress: &study.progress };
-    let found = search::search(&mut objective, space, Budget::macro_model(job, space), job.seed)?;
-    calibration::warn_if_cut_short(study, "macro", found.cut_short);
-
+    let search = || {
+        let mut objective =
+            HestonObjective { points, tolerance: Tolerances::of_vols(job), progress: &study.progress };
+        search::search(&mut objective, space, Budget::macro_model(job, space), job.seed)
+    };
     let smile = |points: &&[Point]| Smile {
         years: points[0].years,
         simulated: true,
         targets: points.iter().map(|point| point.target).collect(),
     };
-    let smiles: Vec<Smile> = by_expiry.iter().map(smile).collect();
-    let (fit, dynamics) =
-        (model::fit_index_smiles(study, &smiles, span)?, space::dynamics(&found.fit.parameters));
+    let (found, (fit, refits)) = study.both(search, |study| {
+        let fit = model::fit_index_smiles(study, &by_expiry.iter().map(smile).collect::<Vec<_>>())?;
+        refits(study, targets, &fit, &by_expiry).map(|refits| (fit, refits))
+    })?;
+    calibration::warn_if_cut_short(study, "macro", found.cut_short);
+
+    let dynamics = space::dynamics(&found.fit.parameters);
     // The micro model's steps let the two share their random numbers.
     let schedule_at = |resolution: &Resolution| {
         let resolutions = roots().map(|root| (root.clone(), resolution.clone())).collect();
@@ -120,70 +125,72 @@ pub fn fit(study: &Study, micro: &Micro) -> Result<Option<Macro>, StudyError> {
     };
     let (probes, run) =
         (probes::on_index(study, &fit), |resolution: &Resolution| schedule_at(resolution).map(Some));
-    let subject = Subject { fit: &fit, dynamics, probes, market: None, run: &run, span };
+    let subject = Subject { fit: &fit, dynamics, probes, market: None, run: &run };
     let (resolution, self_check) =
         self_check::refine(study, &subject, Resolution { particle_factor: 1, ..finest })?;
     self_check::report(study, "macro", self_check.as_ref());
     let model =
         Model::new(job, schedule_at(&resolution)?, |_| Part { fit: &fit, dynamics, resolution: &resolution });
-    let (local_vol, leverage) =
-        (model::local_vol_curves(study, &fit.local_vol), model::leverage_curves(study, &model, span)?);
-    let refits = refits(study, micro, &fit, &by_expiry)?;
+    let expiries = by_expiry.iter().map(|points| points[0].expiry).collect();
+    Ok(Some(Macro { report: ModelFit { self_check, ..found.fit }, model, fit, expiries, refits }))
+}
 
-    let (quoted, blocks) = (index_vols::vanillas(job.quoted_index_options()), plan.sampling.macro_vols);
-    let [own_vols] = index_vols::price(study, &model, None, [quoted], blocks, Span::MACRO_INDEX_VOLS)?;
-    let index_fit = own_vols.rows(micro.index_fit.iter().map(|row| row.model_vol));
-    let report = ModelFit { index_fit, self_check, ..found.fit };
-    if let Some(fit) = index_vols::summarise_fit(
-        study,
-        "macro",
-        "the micro model's index vols",
-        &report.index_fit,
-        &report.parameters,
-    ) {
+/// What the report shows of it, and no later stage needs.
+pub fn exhibits(
+    study: &Study,
+    fitted: &Macro,
+    targets: &IndexSmiles,
+) -> Result<(ModelFit, Surfaces), StudyError> {
+    let (quoted, blocks) =
+        (index_vols::vanillas(study.job.quoted_index_options()), study.plan.sampling.macro_vols);
+    let ([own_vols], leverage) = study.both(
+        || index_vols::price(study, &fitted.model, None, [quoted], blocks, Span::MACRO_INDEX_VOLS),
+        |study| model::leverage_curves(study, &fitted.model),
+    )?;
+    let index_fit = own_vols.rows(targets.fit.iter().map(|row| row.model_vol));
+    let against = "the micro model's index vols";
+    if let Some(fit) =
+        index_vols::summarise_fit(study, "macro", against, &index_fit, &fitted.report.parameters)
+    {
         study.progress.set_macro(fit);
     }
-    let expiries = by_expiry.iter().map(|points| points[0].expiry).collect();
-    Ok(Some(Macro { report, surfaces: Surfaces { local_vol, leverage }, model, fit, expiries, refits }))
+    let local_vol = model::local_vol_curves(study, &fitted.fit.local_vol);
+    Ok((ModelFit { index_fit, ..fitted.report.clone() }, Surfaces { local_vol, leverage }))
 }
 
 /// `smiles` are the points that `fit` was fitted to.
-fn refits(study: &Study, micro: &Micro, fit: &Fit, smiles: &[&[Point]]) -> Result<Refits, StudyError> {
+fn refits(
+    study: &Study,
+    targets: &IndexSmiles,
+    fit: &Fit,
+    smiles: &[&[Point]],
+) -> Result<Refits, StudyError> {
     let shift_by = |change: &dyn Fn(usize) -> Option<f64>| -> Shift {
         let changes =
             |points: &&[Point]| points.iter().map(|point| change(point.option).unwrap_or(0.0)).collect();
         smiles.iter().map(changes).collect()
     };
-    let refit = |shifts: &[Shift]| -> Result<Vec<Refit>, StudyError> {
-        Ok(model::refit(study, fit, shifts, Span::MACRO_REFITS)?
-            .into_iter()
-            .map(|bumped| [(INDEX.into(), bumped.local_vol)].into())
-            .collect())
-    };
     // Leaving a group out moves a figure by a small part of that group's own error. It is scaled
     // back up here, not after pricing, where the noise of the paths would grow with it.
-    let noise = |figure: &dyn Fn(usize, Option<usize>) -> Option<f64>| {
+    let noise = |figure: &dyn Fn(usize, Option<usize>) -> Option<f64>| -> Vec<Shift> {
         let error = |option, group| {
             Some((figure(option, None)? - figure(option, Some(group))?) * (JACKKNIFE_GROUPS - 1) as f64)
         };
-        refit(
-            &(0..JACKKNIFE_GROUPS).map(|group| shift_by(&|option| error(option, group))).collect::<Vec<_>>(),
-        )
+        (0..JACKKNIFE_GROUPS).map(|group| shift_by(&|option| error(option, group))).collect()
     };
-    let mut refits = Refits { shifted: None, vol_noise: Vec::new(), shift_noise: Vec::new() };
+    let [mut vol_noise, mut shift_noise, mut shifted] = [const { Vec::new() }; 3];
     if !study.job.products.is_empty() {
-        refits.vol_noise = noise(&|option, group| micro.grid_vols.vol_without(option, group))?;
+        vol_noise = noise(&|option, group| targets.grid.vol_without(option, group));
     }
-    if let (Some(model), Some(shifted)) = (&micro.index_model, &micro.shifted) {
-        // The quoted options come along, since their expiries set where the Sobol points fall.
-        let lists = [&micro.quoted_vols, &micro.grid_vols].map(|vols| vols.options.clone());
-        let blocks = study.plan.sampling.vol_shifts;
-        let [_, grid] =
-            index_vols::price(study, model, Some(shifted), lists, blocks, Span::SHIFTED_INDEX_VOLS)?;
-        refits.shift_noise = noise(&|option, group| grid.rise_without(option, group))?;
-        refits.shifted = refit(&[shift_by(&|option| grid.rise_without(option, None))])?.into_iter().next();
+    if let Some(grid) = &targets.shifted_grid {
+        shift_noise = noise(&|option, group| grid.rise_without(option, group));
+        shifted.push(shift_by(&|option| grid.rise_without(option, None)));
     }
-    Ok(refits)
+    let all = model::refit(study, fit, &[&vol_noise[..], &shift_noise, &shifted].concat(), Span::NONE)?;
+    let mut all = all.into_iter().map(|bumped| Refit::from([(INDEX.into(), bumped.local_vol)]));
+    let [vol_noise, shift_noise] =
+        [vol_noise, shift_noise].map(|shifts| all.by_ref().take(shifts.len()).collect());
+    Ok(Refits { vol_noise, shift_noise, shifted: all.next() })
 }
 
 /// A pure Heston model against the micro model's vols. An evaluation takes under a millisecond,
@@ -226,7 +233,7 @@ impl Objective for HestonObjective<'_> {
 
     fn report(&mut self, stage: Stage, spent: f64, best: Option<BestFit>) {
         let span = if stage == Stage::Global { Span::MACRO_GLOBAL_SEARCH } else { Span::MACRO_LOCAL_SEARCH };
-        self.progress.advance(span.phase, span.at(spent));
+        self.progress.count(span, spent);
         best.into_iter().for_each(|best| self.progress.set_macro(best));
     }
 }

@@ -1,10 +1,11 @@
 //! The micro model of the job's underlyings: each commodity's, joined by their correlations.
 
 use contango_quant::index::ByRoot;
+use contango_quant::local_vol::Fit;
 use contango_quant::underlying::Needs;
 
 use super::bumps::ONE_POINT;
-use super::commodity_model::{self, Checked};
+use super::commodity_model::{self, Checked, Exhibits};
 use super::index_vols::{self, IndexVols};
 use super::macro_grid;
 use super::model::{self, Model, Part, Refit};
@@ -12,60 +13,86 @@ use super::study::Study;
 use crate::error::StudyError;
 use crate::plan::commodity::CommodityPlan;
 use crate::progress::Span;
-use crate::results::{IndexFit, Surfaces};
+use crate::results::IndexFit;
 
-#[derive(Default)]
 pub struct Micro {
     pub commodities: ByRoot<Checked>,
-    pub surfaces: ByRoot<Surfaces>,
+    /// Of all the smiles, also beyond the horizon.
+    whole_fits: ByRoot<Fit>,
     /// Of all that the job needs; `None` where that is nothing.
     pub model: Option<Model>,
-    /// Of the job's own index alone, where it needs that.
-    pub index_model: Option<Model>,
     /// With every futures vol one point higher, where the job compares the models.
     pub shifted: Option<Refit>,
-    pub quoted_vols: IndexVols,
-    pub index_fit: Vec<IndexFit>,
+}
+
+/// The micro model's vols of the job's own index.
+#[derive(Default)]
+pub struct IndexSmiles {
+    pub quoted: IndexVols,
+    pub fit: Vec<IndexFit>,
     /// What the macro model is fitted to, where the job has one.
-    pub grid_vols: IndexVols,
+    pub grid: IndexVols,
+    /// The grid again, beside the shifted model's.
+    pub shifted_grid: Option<IndexVols>,
 }
 
 pub fn calibrate(study: &Study) -> Result<Micro, StudyError> {
-    let (plan, mut micro) = (study.plan, Micro::default());
-    for (root, (checked, surfaces)) in study.side_by_side(&plan.commodities, commodity_model::calibrate)? {
-        micro.surfaces.insert(root.clone(), surfaces);
-        micro.commodities.insert(root, checked);
-    }
-    if plan.needs.is_empty() {
-        return Ok(micro);
-    }
-    let model = join(study, &micro.commodities, &plan.needs, false)?;
-    if plan.compares() {
-        let shift = |study: &Study, commodity: &CommodityPlan| {
-            let fit = &model.fits[commodity.root()];
-            let shift = fit.smiles.iter().map(|smile| vec![ONE_POINT; smile.targets.len()]).collect();
-            let bumped = model::refit(study, fit, &[shift], Span::MICRO_SETUP)?.remove(0);
-            model::warn_if_inexact(
-                study,
-                "the one-point shift of the futures' vols",
-                bumped.miss / ONE_POINT,
-            );
-            Ok(bumped.local_vol)
-        };
-        micro.shifted = Some(study.side_by_side(plan.held(), shift)?);
-    }
-    micro.model = Some(model);
-    let Some(needs) = plan.index_needs() else { return Ok(micro) };
+    let plan = study.plan;
+    let calibrated = study.side_by_side(&plan.commodities, commodity_model::calibrate)?.into_iter();
+    let (commodities, whole_fits) =
+        calibrated.map(|(root, (checked, whole))| ((root.clone(), checked), (root, whole))).unzip();
+    let model =
+        (!plan.needs.is_empty()).then(|| join(study, &commodities, &plan.needs, false)).transpose()?;
+    let shifted =
+        model.as_ref().filter(|_| plan.compares()).map(|model| shifted(study, model)).transpose()?;
+    Ok(Micro { commodities, whole_fits, model, shifted })
+}
+
+fn shifted(study: &Study, model: &Model) -> Result<Refit, StudyError> {
+    study.side_by_side(study.plan.held(), |study, commodity| {
+        let fit = &model.fits[commodity.root()];
+        let shift = fit.smiles.iter().map(|smile| vec![ONE_POINT; smile.targets.len()]).collect();
+        let bumped = model::refit(study, fit, &[shift], Span::NONE)?.remove(0);
+        model::warn_if_inexact(study, "the one-point shift of the futures' vols", bumped.miss / ONE_POINT);
+        Ok(bumped.local_vol)
+    })
+}
+
+pub fn exhibits(study: &Study, micro: &Micro) -> Result<ByRoot<Exhibits>, StudyError> {
+    study.side_by_side(&study.plan.commodities, |study, plan| {
+        commodity_model::exhibits(
+            study,
+            plan,
+            &micro.commodities[plan.root()],
+            &micro.whole_fits[plan.root()],
+        )
+    })
+}
+
+pub fn index_smiles(study: &Study, micro: &Micro) -> Result<IndexSmiles, StudyError> {
+    let plan = study.plan;
+    let Some(needs) = plan.index_needs() else { return Ok(IndexSmiles::default()) };
     let model = join(study, &micro.commodities, &needs, false)?;
     let grid = if plan.macro_model.is_some() { macro_grid::options(plan, &model)? } else { Vec::new() };
     let quotes = study.job.quoted_index_options();
-    let (lists, blocks) = ([index_vols::vanillas(quotes), grid], plan.sampling.index_vols);
-    [micro.quoted_vols, micro.grid_vols] =
-        index_vols::price(study, &model, None, lists, blocks, Span::MICRO_INDEX_VOLS)?;
+    // The quoted options come along with the shifted grid too, since their expiries set where the Sobol points fall.
+    let lists = [index_vols::vanillas(quotes), grid];
+    let price = |study: &Study, shifted, blocks, span| {
+        index_vols::price(study, &model, shifted, lists.clone(), blocks, span)
+    };
+    let shifted = micro.shifted.as_ref().filter(|_| plan.macro_model.is_some());
+    let ([quoted, grid], beside_shifted) = study.both(
+        || price(study, None, plan.sampling.index_vols, Span::MICRO_INDEX_VOLS),
+        |study| {
+            shifted
+                .map(|_| price(study, shifted, plan.sampling.vol_shifts, Span::SHIFTED_INDEX_VOLS))
+                .transpose()
+        },
+    )?;
     let only = micro.commodities.values().next().filter(|_| micro.commodities.len() == 1);
     let parameters = only.map(|it| it.report.parameters.clone()).unwrap_or_default();
-    micro.index_fit = index_vols::against_quotes(study, &micro.quoted_vols, quotes, &parameters);
-    Ok(Micro { index_model: Some(model), ..micro })
+    let fit = index_vols::against_quotes(study, &quoted, quotes, &parameters);
+    Ok(IndexSmiles { quoted, fit, grid, shifted_grid: beside_shifted.map(|[_, grid]| grid) })
 }
 
 /// The model of some of the job's needs, with each commodity on the steps that it was checked on.

@@ -1,5 +1,6 @@
 //! The stages of a study. Each is a function of the [`Study`](study::Study) and of earlier stages.
 
+pub mod book;
 mod bumps;
 mod calibration;
 mod cash_flows;
@@ -11,9 +12,9 @@ mod macro_grid;
 pub mod macro_model;
 pub mod micro_model;
 pub mod model;
-pub mod pricing;
+mod pricing;
 mod probes;
-pub mod repricing;
+mod repricing;
 pub mod self_check;
 pub mod smiles;
 mod solving;

@@ -20,7 +20,7 @@ use crate::warning::Code;
 /// The report shows the leverage on this many dates.
 const LEVERAGE_DATES: usize = 4;
 /// A refit that misses by more than this share of its bump gets a warning.
-const NOTABLE_MISS: f64 = 0.05;
+pub const NOTABLE_MISS: f64 = 0.05;
 
 /// The local vols that a bump changes.
 pub type Refit = ByRoot<LocalVol>;
@@ -73,22 +73,22 @@ impl Shared {
     }
 
     pub fn on(self, block: Block) -> Run {
-        Run { schedule: self.schedule, models: self.models, block }
+        Run { schedule: self.schedule, models: self.models, block, piece: None }
     }
 }
 
 /// The futures' local vol under mean reversion `a`.
-pub fn fit_smiles(study: &Study, smiles: &[Smile], a: f64, span: Span) -> Result<Fit, StudyError> {
-    run_fit(study, Task::Fit { smiles: study.share(&smiles)?, a, may_branch: true }, span)
+pub fn fit_smiles(study: &Study, smiles: &[Smile], a: f64) -> Result<Fit, StudyError> {
+    run_fit(study, Task::Fit { smiles: study.share(&smiles)?, a, may_branch: true })
 }
 
 /// The index is one asset, so its local vol cannot branch.
-pub fn fit_index_smiles(study: &Study, smiles: &[Smile], span: Span) -> Result<Fit, StudyError> {
-    run_fit(study, Task::Fit { smiles: study.share(&smiles)?, a: 0.0, may_branch: false }, span)
+pub fn fit_index_smiles(study: &Study, smiles: &[Smile]) -> Result<Fit, StudyError> {
+    run_fit(study, Task::Fit { smiles: study.share(&smiles)?, a: 0.0, may_branch: false })
 }
 
-fn run_fit(study: &Study, task: Task, span: Span) -> Result<Fit, StudyError> {
-    Ok(study.gather(vec![task], span, outcome!(Fit))?.remove(0))
+fn run_fit(study: &Study, task: Task) -> Result<Fit, StudyError> {
+    Ok(study.gather(vec![task], Span::NONE, outcome!(Fit))?.remove(0))
 }
 
 pub fn share<'m>(
@@ -122,14 +122,14 @@ pub fn local_vol_curves(study: &Study, local_vol: &LocalVol) -> Vec<Curve> {
 }
 
 /// The leverage of a model of one commodity, on a few dates.
-pub fn leverage_curves(study: &Study, model: &Model, span: Span) -> Result<Vec<Curve>, StudyError> {
+pub fn leverage_curves(study: &Study, model: &Model) -> Result<Vec<Curve>, StudyError> {
     let closes = model.schedule.closes();
     let mut dates: Vec<Date> =
         (0..LEVERAGE_DATES).rev().map(|i| closes[((closes.len() - 1) >> i).max(1)]).collect();
     dates.dedup();
     let block = Block { paths: Block::GRAIN, ..study.plan.sampling.index_vols.get(0) };
     let task = Task::Leverage { run: share(study, model, [])?.on(block), dates: dates.clone() };
-    let curves = study.gather(vec![task], span, outcome!(Leverage))?.remove(0);
+    let curves = study.gather(vec![task], Span::NONE, outcome!(Leverage))?.remove(0);
     // Beyond three deviations or so, the leverage rests on a handful of particles.
     let middle = |points: Vec<(f64, f64)>| points[points.len() / 10..points.len() * 9 / 10].to_vec();
     let leverage = dates.into_iter().zip(curves).map(|(date, points)| Curve { date, points: middle(points) });

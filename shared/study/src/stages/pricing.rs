@@ -13,9 +13,10 @@ use super::bumps::{self, Bump, ByTrade, ONE_POINT, RiskBlock, RungName};
 use super::ladder::{self, Method, Rung};
 use super::macro_model::Macro;
 use super::model::{self, Model, Refit, Shared};
+use super::solving::Trades;
 use super::study::{Priced, Study, outcome};
 use super::valuation::{self, Samples};
-use super::{cash_flows, hedge, solving};
+use super::{cash_flows, hedge};
 use crate::error::StudyError;
 use crate::farm::Halted;
 use crate::plan::sampling::{BUMP_COST, Rounds, TANGENT_COST};
@@ -32,6 +33,8 @@ const MOST_COMMODITIES_IN_A_TASK: usize = 6;
 const MOST_TANGENT_STEPS: usize = 1 << 17;
 /// They are worked out so many at a time.
 const TANGENTS_TOGETHER: usize = 16;
+/// The macro model's share of the pricing, for the progress bar.
+const MACRO_SHARE: f64 = 0.2;
 /// A round aims at this many times the blocks that the errors so far call for.
 const ROUND_MARGIN: f64 = 1.1;
 /// It never multiplies the blocks by more than this.
@@ -53,13 +56,15 @@ struct BumpGroup {
 }
 
 /// One model's share of the pricing: its tasks for a block, and what they have given.
-struct Pricer {
+pub struct Pricer {
     book: BlobId,
     base: Shared,
     groups: Vec<BumpGroup>,
     /// For the progress bar: a path's steps.
     future_steps: u64,
     samples: Samples,
+    tangent_steps: f64,
+    capped_steps: f64,
 }
 
 /// What one task's outcome is part of.
@@ -78,63 +83,98 @@ struct BlockCount {
     previous: Option<(u32, f64)>,
 }
 
-/// `shifted` is the micro model's local vols under the vol shift, where the job compares the models.
-pub fn price(
+/// The micro model's first round. `shifted` is its local vols under the vol shift, where the job compares the models.
+pub fn of_micro(
     study: &Study,
-    micro: Option<&Model>,
+    model: &Model,
     shifted: Option<&Refit>,
-    macro_model: Option<&Macro>,
+    trades: &Trades,
+) -> Result<Pricer, StudyError> {
+    let rungs = if study.job.risk.vega { ladder::of_futures(study, model)? } else { Vec::new() };
+    let hedge_options = hedge::options(study, model, &rungs);
+    let mut pricer = Pricer::new(study, (&trades.payoffs, has_risk(study)), model, shifted, rungs)?;
+    pricer.samples.hedge_options = hedge_options;
+    let span =
+        Span::new(Phase::Pricing, if study.plan.macro_model.is_some() { MACRO_SHARE } else { 0.0 }, 1.0);
+    price_round(study, std::slice::from_mut(&mut pricer), &first_round(study), span)?;
+    Ok(pricer)
+}
+
+/// The macro model's first round.
+pub fn of_macro(study: &Study, fitted: &Macro, trades: &Trades) -> Result<Pricer, StudyError> {
+    let Macro { model, refits, .. } = fitted;
+    let rungs = if study.job.risk.vega { ladder::of_index(study, fitted)? } else { Vec::new() };
+    // A trade on another underlying keeps its place, and pays nothing.
+    let on_index: Vec<Payoff> = trades
+        .payoffs
+        .iter()
+        .map(|it| if it.is_on_index() { it.clone() } else { Payoff::default() })
+        .collect();
+    let mut pricer = Pricer::new(study, (&on_index, true), model, refits.shifted.as_ref(), rungs)?;
+    let (book, span) = (pricer.book, Span::new(Phase::Pricing, 0.0, MACRO_SHARE));
+    let ((), noise) = study.both(
+        || price_round(study, std::slice::from_mut(&mut pricer), &first_round(study), span),
+        |study| {
+            let changes = |study: &Study, refits| price_changes(study, book, model, refits);
+            study.both(|| changes(study, &refits.vol_noise), |study| changes(study, &refits.shift_noise))
+        },
+    )?;
+    (pricer.samples.vol_noise, pricer.samples.shift_noise) = noise;
+    Ok(pricer)
+}
+
+/// Adds rounds to the first until the errors are small enough, and values the book.
+pub fn conclude(
+    study: &Study,
+    micro: Pricer,
+    of_macro: Option<Pricer>,
+    trades: &Trades,
 ) -> Result<Priced, StudyError> {
-    let (job, sampling) = (study.job, &study.plan.sampling);
-    let Some(micro) = micro.filter(|_| !job.products.is_empty()) else { return Ok(Priced::default()) };
-    let mut payoffs = study.plan.payoffs.clone();
-    let solved = solving::solve(study, micro, &mut payoffs)?;
-    let has_risk = job.risk.compare || job.risk.vega || asked(study) != Asked::default();
-    let rungs = if job.risk.vega { ladder::of_futures(study, micro)? } else { Vec::new() };
-    let hedge_options = hedge::options(study.plan, micro, &rungs);
-    let mut pricers = vec![Pricer::new(study, (&payoffs, has_risk), micro, shifted, rungs)?];
-    pricers[0].samples.hedge_options = hedge_options;
-    if let Some(fitted @ Macro { model, refits, .. }) = macro_model {
-        let rungs = if job.risk.vega { ladder::of_index(study, fitted)? } else { Vec::new() };
-        // A trade on another underlying keeps its place, and pays nothing.
-        let on_index: Vec<Payoff> =
-            payoffs.iter().map(|it| if it.is_on_index() { it.clone() } else { Payoff::default() }).collect();
-        let mut pricer = Pricer::new(study, (&on_index, true), model, refits.shifted.as_ref(), rungs)?;
-        pricer.samples.vol_noise = price_changes(study, pricer.book, model, &refits.vol_noise)?;
-        pricer.samples.shift_noise = price_changes(study, pricer.book, model, &refits.shift_noise)?;
-        pricers.push(pricer);
+    let (mut pricers, mut counts) = (Vec::from_iter([micro].into_iter().chain(of_macro)), first_round(study));
+    loop {
+        let (micro, macro_model) = (&pricers[0].samples, pricers.get(1).map(|pricer| &pricer.samples));
+        let (mut products, book) = valuation::value_book(study.plan, &trades.payoffs, micro, macro_model);
+        let unmet: Vec<String> = counts.iter_mut().filter_map(|count| count.plan_round(&products)).collect();
+        if counts.iter().all(|count| count.blocks.is_empty()) {
+            unmet.into_iter().for_each(|text| study.warn(Code::FewPaths.warning(text)));
+            let [risk_paths, pricing_paths] =
+                counts.map(|count| Some(count.paths()).filter(|&paths| paths > 0));
+            products
+                .iter_mut()
+                .zip(&trades.solved)
+                .for_each(|(product, solved)| product.solved = solved.clone());
+            let with_tangents = pricers.iter().filter(|it| it.tangent_steps > 0.0);
+            return Ok(Priced {
+                products,
+                book: Some(book),
+                pricing_paths,
+                risk_paths,
+                curves: cash_flows::curves(study.plan, &trades.payoffs),
+                capped_tangents: with_tangents.map(|it| it.capped_steps / it.tangent_steps).reduce(f64::max),
+                explained_from: None,
+            });
+        }
+        let done: u32 = counts.iter().map(|count| count.blocks.start).sum();
+        let planned: u32 = counts.iter().map(|count| count.blocks.end).sum();
+        let span = study.progress.extend(Phase::Pricing, f64::from(done) / f64::from(planned));
+        price_round(study, &mut pricers, &counts, span)?;
     }
+}
+
+/// The long tasks come first, so that a batch ends evenly.
+fn first_round(study: &Study) -> [BlockCount; 2] {
     let count = |figures, rounds: Rounds, needed: bool| BlockCount {
         figures,
         rounds,
         previous: None,
         blocks: 0..if needed { rounds.first.count } else { 0 },
     };
-    // The long tasks come first, so that a batch ends evenly.
-    let mut counts =
-        [count(Figures::Risk, sampling.risk, has_risk), count(Figures::Prices, sampling.pricing, true)];
-    loop {
-        price_round(study, &mut pricers, &counts)?;
-        let (micro, macro_model) = (&pricers[0].samples, pricers.get(1).map(|pricer| &pricer.samples));
-        let (mut products, book) = valuation::value_book(study.plan, &payoffs, micro, macro_model);
-        let unmet: Vec<String> = counts.iter_mut().filter_map(|count| count.plan_round(&products)).collect();
-        if counts.iter().all(|count| count.blocks.is_empty()) {
-            unmet.into_iter().for_each(|text| study.warn(Code::FewPaths.warning(text)));
-            let [risk_paths, pricing_paths] =
-                counts.map(|count| Some(count.paths()).filter(|&paths| paths > 0));
-            products.iter_mut().zip(solved).for_each(|(product, solved)| product.solved = solved);
-            let curves = cash_flows::curves(study.plan, &payoffs);
-            return Ok(Priced {
-                products,
-                book: Some(book),
-                pricing_paths,
-                risk_paths,
-                curves,
-                payoffs,
-                explained_from: None,
-            });
-        }
-    }
+    let sampling = &study.plan.sampling;
+    [count(Figures::Risk, sampling.risk, has_risk(study)), count(Figures::Prices, sampling.pricing, true)]
+}
+
+fn has_risk(study: &Study) -> bool {
+    study.job.risk.compare || study.job.risk.vega || asked(study) != Asked::default()
 }
 
 fn asked(Study { job, plan, .. }: &Study) -> Asked {
@@ -228,11 +268,15 @@ impl Pricer {
                 book.biases(),
                 durations(study, payoffs),
             ),
+            tangent_steps: 0.0,
+            capped_steps: 0.0,
         })
     }
 
     /// Names a task's sensitivities. A block's first group begins it, and has its deltas.
     fn add_risk(&mut self, group: usize, means: BlockMeans, has_deltas: bool) -> Result<(), Halted> {
+        self.tangent_steps += means.tangent_steps;
+        self.capped_steps += means.capped_steps;
         let Samples { spots, risk_blocks, .. } = &mut self.samples;
         if group == 0 {
             let assets = spots.iter().map(|spot| spot.asset.clone()).filter(|_| has_deltas).collect();
@@ -261,8 +305,13 @@ impl Pricer {
     }
 }
 
-/// Runs a round of both kinds and both models as one batch.
-fn price_round(study: &Study, pricers: &mut [Pricer], counts: &[BlockCount]) -> Result<(), StudyError> {
+/// Runs a round of both kinds, and of each of the models, as one batch.
+fn price_round(
+    study: &Study,
+    pricers: &mut [Pricer],
+    counts: &[BlockCount],
+    span: Span,
+) -> Result<(), StudyError> {
     let (mut tasks, mut parts, has_deltas) = (Vec::new(), Vec::new(), study.job.risk.delta);
     for BlockCount { figures, rounds, blocks, .. } in counts {
         for (pricer, Pricer { book, base, groups, future_steps, .. }) in pricers.iter().enumerate() {
@@ -290,9 +339,6 @@ fn price_round(study: &Study, pricers: &mut [Pricer], counts: &[BlockCount]) -> 
             }
         }
     }
-    let done: u32 = counts.iter().map(|count| count.blocks.start).sum();
-    let planned: u32 = counts.iter().map(|count| count.blocks.end).sum();
-    let span = Span::new(Phase::Pricing, f64::from(done) / f64::from(planned), 1.0);
     for (Part { pricer, group }, means) in
         parts.into_iter().zip(study.gather_uneven(tasks, span, outcome!(Price))?)
     {

@@ -46,7 +46,6 @@ pub struct Subject<'a> {
     pub market: Option<&'a Market>,
     /// The schedule that the run takes at a resolution, if it simulates an index.
     pub run: &'a dyn Fn(&Resolution) -> Result<Option<Schedule>, StudyError>,
-    pub span: Span,
 }
 
 /// One check, and the schedule that it ran on.
@@ -208,7 +207,7 @@ fn check_once(
     let (shared, blob) = (model::share(study, &model, [])?, study.share(options)?);
     let tasks =
         blocks.all().into_iter().map(|block| Task::SelfCheck { run: shared.on(block), options: blob });
-    let prices = study.gather(tasks.collect(), subject.span, outcome!(SelfCheck))?;
+    let prices = study.gather(tasks.collect(), Span::NONE, outcome!(SelfCheck))?;
     let checked = |(i, &Probe { contract, vanilla, vol }): (usize, &Probe)| {
         let (price, years) = (
             Estimate::from_blocks(prices.iter().map(|block| block[i])),

@@ -13,7 +13,7 @@ use super::study::{Study, outcome};
 use crate::error::StudyError;
 use crate::job::{Product, Solve};
 use crate::plan::sampling::Blocks;
-use crate::progress::{Phase, Span};
+use crate::progress::Span;
 use crate::results::Solved;
 
 /// A rough round cuts its range into so many parts.
@@ -64,12 +64,14 @@ impl Search<'_> {
     }
 }
 
-/// Replaces the payoffs of the trades that ask for a term. Returns each trade's term.
-pub fn solve(
-    study: &Study,
-    model: &Model,
-    payoffs: &mut [Payoff],
-) -> Result<Vec<Option<Solved>>, StudyError> {
+/// The job's trades, with the terms that were solved for.
+pub struct Trades {
+    pub payoffs: Vec<Payoff>,
+    pub solved: Vec<Option<Solved>>,
+}
+
+pub fn solve(study: &Study, model: &Model) -> Result<Trades, StudyError> {
+    let mut payoffs = study.plan.payoffs.clone();
     let mut searches = Vec::new();
     for (trade, product) in study.job.products.iter().enumerate() {
         let Some((solve, Ok((best, range)))) =
@@ -81,7 +83,7 @@ pub fn solve(
     }
     let (sampling, mut solved) = (&study.plan.sampling, vec![None; payoffs.len()]);
     if searches.is_empty() {
-        return Ok(solved);
+        return Ok(Trades { payoffs, solved });
     }
     for _ in 0..2 {
         let grid = |&Search { range: [low, high], .. }: &Search| {
@@ -118,7 +120,7 @@ pub fn solve(
             search.payoff(study, value.value).filter(|_| value.value.is_finite()).ok_or_else(flat)?;
         solved[search.trade] = Some(Solved { term: search.solve.term.clone(), estimate: value });
     }
-    Ok(solved)
+    Ok(Trades { payoffs, solved })
 }
 
 /// For each search, the price at each of its `values` that the terms allow.
@@ -145,8 +147,7 @@ fn price(
         book,
         asked: Asked::default(),
     });
-    let means: Vec<BlockMeans> =
-        study.gather(tasks.collect(), Span::new(Phase::Pricing, 0.0, 0.0), outcome!(Price))?;
+    let means: Vec<BlockMeans> = study.gather(tasks.collect(), Span::NONE, outcome!(Price))?;
     let mut prices = vec![Vec::new(); searches.len()];
     for (trade, (at, value)) in tried.into_iter().enumerate() {
         prices[at].push((value, Estimate::from_blocks(means.iter().map(|block| block.trades[trade].price))));

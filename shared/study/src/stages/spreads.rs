@@ -30,7 +30,6 @@ pub fn premiums(
     part: Part,
     options: &[SpreadOption],
     blocks: Blocks,
-    span: Span,
 ) -> Result<Vec<Estimate>, StudyError> {
     let Some(schedule) = spread_plan::schedule(market, options, part.resolution) else {
         return Ok(Vec::new());
@@ -38,7 +37,7 @@ pub fn premiums(
     let shared = model::share(study, &Model::new(study.job, schedule, |_| part), [])?;
     let blob = study.share(&options)?;
     let tasks = blocks.all().into_iter().map(|block| Task::Spreads { run: shared.on(block), options: blob });
-    let prices = study.gather(tasks.collect(), span, outcome!(Spreads))?;
+    let prices = study.gather(tasks.collect(), Span::NONE, outcome!(Spreads))?;
     let premium = |(i, option): (usize, &SpreadOption)| {
         Estimate::from_blocks(prices.iter().map(|block| block[i])).scaled(discount(market, option))
     };
@@ -47,19 +46,14 @@ pub fn premiums(
 
 /// One row for each quote, on fresh paths.
 pub fn spread_fit(study: &Study, plan: &CommodityPlan, part: Part) -> Result<Vec<SpreadFit>, StudyError> {
-    let (sampling, market, dynamics, span) =
-        (&study.plan.sampling, plan.market, part.dynamics, Span::MICRO_SETUP);
-    let model_premiums = premiums(study, market, part, &plan.spreads.priced(), sampling.spreads, span)?;
+    let (sampling, market, dynamics) = (&study.plan.sampling, plan.market, part.dynamics);
     let paper =
         Dynamics { a: dynamics.dynamics.a, beta: PAPER_BETA, variance: PAPER_VARIANCE }.with_zeta(None);
     let usable: Vec<SpreadOption> = plan.spreads.usable().map(|quote| quote.option).collect();
-    let paper_premiums = premiums(
-        study,
-        market,
-        Part { dynamics: paper, resolution: &plan.first_resolution(), ..part },
-        &usable,
-        sampling.paper_spreads,
-        span,
+    let as_in_paper = Part { dynamics: paper, resolution: &plan.first_resolution(), ..part };
+    let (model_premiums, paper_premiums) = study.both(
+        || premiums(study, market, part, &plan.spreads.priced(), sampling.spreads),
+        |study| premiums(study, market, as_in_paper, &usable, sampling.paper_spreads),
     )?;
     let (mut premiums, mut paper_premiums) = (model_premiums.into_iter(), paper_premiums.into_iter());
     let (mut rows, mut errors, mut time_values) = (Vec::new(), 0.0, 0.0);

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::panic::resume_unwind;
+use std::thread::{self, Scope, ScopedJoinHandle};
 
 use contango_protocol::blob::{Blob, BlobId};
 use contango_protocol::task::{Outcome, Task};
@@ -9,12 +10,11 @@ use contango_quant::Date;
 use contango_quant::correlation::Correlation;
 use contango_quant::discount::Discount;
 use contango_quant::index::ByRoot;
-use contango_quant::products::Payoff;
 use jiff::ToSpan;
 use serde::Serialize;
 
 use crate::error::StudyError;
-use crate::farm::{Farm, Halted};
+use crate::farm::{Farm, Halted, Mark};
 use crate::job::{CommodityJob, Job};
 use crate::plan::Plan;
 use crate::plan::commodity::CommodityPlan;
@@ -41,10 +41,12 @@ pub struct Priced {
     pub pricing_paths: Option<u64>,
     pub risk_paths: Option<u64>,
     pub curves: Vec<PayoffCurve>,
-    /// With the terms that were solved for.
-    pub payoffs: Vec<Payoff>,
+    pub capped_tangents: Option<f64>,
     pub explained_from: Option<Date>,
 }
+
+/// A stage on a thread of its own.
+type Running<'scope, T> = ScopedJoinHandle<'scope, (Result<T, StudyError>, Vec<Warning>, Mark)>;
 
 impl<'a> Study<'a> {
     pub fn new(plan: &'a Plan<'a>, farm: &'a dyn Farm, progress: &Progress) -> Self {
@@ -74,26 +76,54 @@ impl<'a> Study<'a> {
         commodities: impl IntoIterator<Item = &'p CommodityPlan<'p>>,
         stage: impl Fn(&Study, &CommodityPlan) -> Result<T, StudyError> + Sync,
     ) -> Result<ByRoot<T>, StudyError> {
-        let studies = commodities
-            .into_iter()
-            .map(|it| (Self { progress: self.progress.of_commodity(it.label()), ..self.attempt() }, it));
-        let (studies, stage): (Vec<_>, _) = (studies.collect(), &stage);
-        let ended: Vec<_> = std::thread::scope(|scope| {
-            let start = |(study, commodity)| {
-                scope.spawn(move || (commodity, stage(&study, commodity), study.warnings()))
+        let stage = &stage;
+        thread::scope(|scope| {
+            let start = |it: &'p CommodityPlan<'p>| {
+                (it, self.start(scope, it.label(), move |study| stage(study, it)))
             };
-            let threads: Vec<_> = studies.into_iter().map(start).collect();
-            threads
-                .into_iter()
-                .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
-                .collect()
-        });
-        let mut results = ByRoot::new();
-        for (commodity, result, warnings) in ended {
-            results.insert(commodity.root().into(), result.map_err(|error| error.about(commodity.label()))?);
-            warnings.into_iter().for_each(|warning| self.warn(warning.about(commodity.label())));
-        }
-        Ok(results)
+            let running: Vec<_> = commodities.into_iter().map(start).collect();
+            let finish = |(it, running): (&CommodityPlan, _)| {
+                Ok((it.root().into(), self.finish(running, it.label())?))
+            };
+            running.into_iter().map(finish).collect()
+        })
+    }
+
+    /// Does two stages at once, of which neither needs the other. The first's warnings and error come first.
+    pub fn both<A, B: Send>(
+        &self,
+        first: impl FnOnce() -> Result<A, StudyError>,
+        second: impl FnOnce(&Study) -> Result<B, StudyError> + Send,
+    ) -> Result<(A, B), StudyError> {
+        thread::scope(|scope| {
+            let second = self.start(scope, None, second);
+            Ok((first()?, self.finish(second, None)?))
+        })
+    }
+
+    /// `label` names the commodity that the stage is about, among several.
+    fn start<'scope, T: Send + 'scope>(
+        &self,
+        scope: &'scope Scope<'scope, '_>,
+        label: Option<&str>,
+        stage: impl FnOnce(&Study) -> Result<T, StudyError> + Send + 'scope,
+    ) -> Running<'scope, T>
+    where
+        'a: 'scope,
+    {
+        let progress = label.map_or(self.progress.clone(), |root| self.progress.of_commodity(root));
+        let (study, mark) = (Self { progress, ..self.attempt() }, self.farm.mark());
+        scope.spawn(move || {
+            study.farm.follow(mark);
+            (stage(&study), study.warnings(), study.farm.mark())
+        })
+    }
+
+    fn finish<T>(&self, running: Running<T>, label: Option<&str>) -> Result<T, StudyError> {
+        let (result, warnings, mark) = running.join().unwrap_or_else(|panic| resume_unwind(panic));
+        self.farm.follow(mark);
+        warnings.into_iter().for_each(|warning| self.warn(warning.about(label)));
+        result.map_err(|error| error.about(label))
     }
 
     pub fn warnings(&self) -> Vec<Warning> {
@@ -147,6 +177,7 @@ impl<'a> Study<'a> {
                 .pricing_paths
                 .or(is_simulated.then(|| self.plan.sampling.index_vols.paths())),
             risk_paths: priced.risk_paths,
+            capped_tangents: priced.capped_tangents,
             micro: ModelFit { index_fit, ..only.unwrap_or_default() },
             commodities: job.commodities.iter().filter_map(commodity).collect(),
             correlations: job.correlations.pairs().map(correlation).collect(),
@@ -189,9 +220,7 @@ impl<'a> Study<'a> {
         tasks.iter().for_each(|(_, cost)| spent.push(spent[spent.len() - 1] + cost));
         let total = spent[tasks.len()].max(f64::MIN_POSITIVE);
         let progress = &self.progress;
-        let on_done =
-            |done: usize| progress.advance(span.phase, span.at(spent.get(done).unwrap_or(&total) / total));
-        on_done(0);
+        let on_done = |done: usize| progress.count(span, spent.get(done).unwrap_or(&total) / total);
         let unpack = |outcome| match outcome {
             Outcome::Unevaluable(reason) => Err(StudyError::Unevaluable(reason)),
             outcome => expected(outcome)

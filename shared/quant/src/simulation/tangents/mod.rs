@@ -9,7 +9,7 @@ use self::series::{Exposures, SeriesTangents};
 use super::book::{Book, Reading};
 use super::record::Record;
 use super::walk::Walk;
-use super::{Asked, BlockMeans, Simulation, index};
+use super::{Asked, Simulation, index, totals};
 use crate::kernel::simd::vectorised;
 use crate::kernel::tangent::{LANES, Row, across_lanes};
 use crate::kernel::{TILE, Tile};
@@ -63,12 +63,12 @@ impl Group {
         self.moves_series[series] && self.begins < close
     }
 
-    /// Adds its lanes' figures to their kind's.
-    pub fn put(&self, lanes: impl Iterator<Item = Vec<f64>>, means: &mut BlockMeans) {
+    /// What each of its lanes gives.
+    pub fn row(&self) -> totals::Row {
         match self.kind {
-            Kind::Vols { .. } => means.vegas.extend(lanes),
-            Kind::Prices { .. } => means.deltas.extend(lanes),
-            Kind::Rate => means.carry.extend(lanes.flatten()),
+            Kind::Vols { .. } => totals::Row::Vegas,
+            Kind::Prices { .. } => totals::Row::Deltas,
+            Kind::Rate => totals::Row::Carry,
         }
     }
 }

@@ -9,6 +9,7 @@ mod spreads;
 mod tangents;
 
 use jiff::civil::date;
+use rayon::prelude::*;
 
 use super::*;
 use crate::contract::Contract;

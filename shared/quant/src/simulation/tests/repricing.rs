@@ -14,7 +14,7 @@ pub fn at_closes(
     add: impl Fn(usize, &Walk, &mut [f64]) + Sync,
 ) -> Vec<f64> {
     let (bridge, scenarios) = (simulation.bridge(closes), simulation.model_scenarios());
-    let means = simulation.average(count, |tiles, sums| {
+    let sums = simulation.sum(count, |tiles, sums| {
         let mut index = Walk::new(simulation, &bridge, &scenarios);
         for tile in tiles {
             index.run(tile, |close, index| {
@@ -22,7 +22,7 @@ pub fn at_closes(
             });
         }
     });
-    means.unwrap()
+    simulation.totals(vec![(super::super::totals::Row::Options, sums)]).base_means().unwrap()
 }
 
 /// The error of a simulated vol, and its standard error.

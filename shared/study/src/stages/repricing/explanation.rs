@@ -3,30 +3,32 @@
 //! Time passes on the earlier market. Then its curves, its vols, its rates and its parameters give way to
 //! today's, in that order. Each step is priced in full, so the remainder is noise, or a change of the terms.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
+use contango_quant::Date;
 use contango_quant::correlation::Correlations;
 use contango_quant::estimate::Estimate;
 use contango_quant::index::ByRoot;
 use contango_quant::local_vol::{Conditions, LocalVol};
 use contango_quant::markets::Markets;
 use contango_quant::products::{Deal, Payoff};
-use contango_quant::underlying::{Needs, Series};
+use contango_quant::underlying::{Needs, Series, extend_needs};
 
 use super::past::Past;
 use super::{Change, Figure, Repricer};
 use crate::error::StudyError;
 use crate::plan::{self, Plan};
 use crate::progress::Span;
-use crate::results::{Explanation, ProductResult, Results};
+use crate::results::{Explanation, ProductResult, Results, Solved};
 use crate::stages::bumps::{ByTrade, Position, total};
 use crate::stages::commodity_model::Checked;
 use crate::stages::model::Model;
-use crate::stages::study::Priced;
+use crate::stages::study::{Priced, Study};
 use crate::warning::Code;
 use crate::wording::quoted;
 
-struct Causes {
+pub(super) struct Causes {
     time: Figure,
     cash: ByTrade,
     curves: Figure,
@@ -45,38 +47,36 @@ struct Books {
 }
 
 /// An explanation that cannot be had is a warning, since the prices stand without it.
-pub(super) fn add(
+pub(super) fn find(
     pricer: &Repricer,
     commodities: &ByRoot<Checked>,
-    priced: &mut Priced,
-) -> Result<(), StudyError> {
-    let Some(earlier) = pricer.study.plan.explained_from else { return Ok(()) };
+    solved: &[Option<Solved>],
+) -> Result<Option<Causes>, StudyError> {
+    let Some(earlier) = pricer.study.plan.explained_from else { return Ok(None) };
     let warn = |text: String| pricer.study.warn(Code::Unexplained.warning(text));
-    let before: BTreeMap<&str, &ProductResult> =
-        earlier.products.iter().map(|it| (&it.name[..], it)).collect();
-    match causes(pricer, commodities, earlier, &deals(pricer.study.plan, &priced.products, &before)) {
-        Ok(causes) => write(&causes, (earlier, before), priced),
+    let causes = match causes(pricer, commodities, earlier, &deals(pricer.study.plan, solved, earlier)) {
         Err(error) if error.is_bad_input() => {
-            warn(format!("the change since the earlier run is not explained: {error}"))
+            warn(format!("the change since the earlier run is not explained: {error}"));
+            None
         }
-        Err(error) => return Err(error),
-    }
+        found => Some(found?),
+    };
     if earlier.zero_rates.is_empty() {
         warn("the earlier run does not give its rates, so any change of them is in the remainder".into());
     }
-    Ok(())
+    Ok(causes)
+}
+
+fn by_name(results: &Results) -> BTreeMap<&str, &ProductResult> {
+    results.products.iter().map(|it| (&it.name[..], it)).collect()
 }
 
 /// With the terms that were solved for; `None` for a new trade.
-fn deals(
-    plan: &Plan,
-    products: &[ProductResult],
-    before: &BTreeMap<&str, &ProductResult>,
-) -> Vec<Option<Deal>> {
-    let deals = plan.job.products.iter().zip(products).map(|(product, result)| {
+fn deals(plan: &Plan, solved: &[Option<Solved>], earlier: &Results) -> Vec<Option<Deal>> {
+    let before = by_name(earlier);
+    let deals = plan.job.products.iter().zip(solved).map(|(product, solved)| {
         before.get(&product.name[..])?;
-        let solved = product.solve.as_ref().zip(result.solved.as_ref());
-        solved.map_or(Some(product.deal.clone()), |(solve, solved)| {
+        product.solve.as_ref().zip(solved.as_ref()).map_or(Some(product.deal.clone()), |(solve, solved)| {
             solve.applied(&product.deal, solved.estimate.value)
         })
     });
@@ -113,30 +113,41 @@ impl Books {
     /// What any of them reads, and at least what the job does.
     fn needs(&self, plan: &Plan) -> Needs {
         let mut needs = plan.needs.clone();
-        for (series, date) in self.earlier.iter().chain(&self.held).flat_map(Payoff::needs) {
-            needs.entry(series).and_modify(|last| *last = date.max(*last)).or_insert(date);
-        }
+        extend_needs(&mut needs, self.earlier.iter().chain(&self.held).flat_map(Payoff::needs));
         needs
     }
 
     /// For each trade, what it has paid since the earlier run, and what it would have if nothing had moved.
-    fn cash(&self, past: &Markets, today: &Markets) -> (ByTrade, ByTrade) {
+    fn cash(&self, study: &Study, past: &Markets) -> (ByTrade, ByTrade) {
+        let (today, mut guessed) = (&study.plan.markets, Vec::new());
         let close = |series: &Series, date| {
             Some(today.fixings.get(&series.to_string())?.get(&date)? / past.level_of(series).ok()?)
         };
-        let cash = self.earlier.iter().zip(&self.today).map(|(earlier, now)| {
-            let (by_fixings, held) = (
-                earlier.cash_on(|series, date| close(series, date).unwrap_or(1.0)),
-                earlier.cash_on(|_, _| 1.0),
-            );
-            let paid = earlier.flows.iter().enumerate().filter(|(_, flow)| flow.paid < today.valuation_date);
-            paid.fold((0.0, 0.0), |(sum, held_sum), (at, flow)| {
-                let settled =
-                    now.settled.iter().find(|it| it.observed == flow.observed).and_then(|it| it.fixed());
-                (sum + settled.unwrap_or(by_fixings[at]), held_sum + held[at])
-            })
-        });
-        cash.unzip()
+        let cash =
+            self.earlier.iter().zip(&self.today).zip(&study.job.products).map(|((earlier, now), product)| {
+                let first_missing = Cell::new(Date::MAX);
+                let by_fixings = earlier.cash_on(|series, date| {
+                    close(series, date).unwrap_or_else(|| {
+                        first_missing.update(|first| first.min(date));
+                        1.0
+                    })
+                });
+                let held = earlier.cash_on(|_, _| 1.0);
+                let paid =
+                    earlier.flows.iter().enumerate().filter(|(_, flow)| flow.paid < today.valuation_date);
+                paid.fold((0.0, 0.0), |(sum, held_sum), (at, flow)| {
+                    let settled =
+                        now.settled.iter().find(|it| it.observed == flow.observed).and_then(|it| it.fixed());
+                    if settled.or(flow.fixed()).is_none() && first_missing.get() <= flow.observed {
+                        guessed.push(quoted(&product.name));
+                    }
+                    (sum + settled.unwrap_or(by_fixings[at]), held_sum + held[at])
+                })
+            });
+        let cash = cash.unzip();
+        let what = "a fixing since the earlier run is missing, so these trades' cash is what they would have paid at that run's level";
+        Code::Unexplained.listing(what, guessed).into_iter().for_each(|warning| study.warn(warning));
+        cash
     }
 }
 
@@ -164,7 +175,7 @@ fn causes(
     correlations.fill_from(&study.job.correlations);
     let todays_model = |markets: &Markets| -> Result<Model, StudyError> {
         let mut model =
-            Model::new(study.job, plan::schedule_on(markets, &needs, &resolutions, false)?, |root| {
+            Model::new(plan.job, plan::schedule_on(markets, &needs, &resolutions, false)?, |root| {
                 commodities[root].part()
             });
         model.base.correlations = correlations.clone();
@@ -179,47 +190,49 @@ fn causes(
             }
             Ok(model)
         };
-    let earlier_fits = |date| {
+    let earlier_fits = |study: &Study, date| {
         let read = plan.commodities.iter().filter(|it| roots.contains(&it.root()));
         study.side_by_side(read, |study, commodity| past.local_vol(study, commodity, (date, horizon)))
     };
 
-    let fits = earlier_fits(earlier.valuation_date)?;
-    let model = with_earlier_parameters(&past.markets, &|root| fits[root].local_vol.clone())?;
-    let on_its_date =
-        Repricer { study, model: &Model { fits, ..model }, markets: &past.markets, payoffs: &books.earlier };
-    let time = on_its_date.change_until(today.valuation_date, Span::TIME_PASSED)?;
-
-    let (fits, model) = (earlier_fits(today.valuation_date)?, todays_model(today)?);
-    let mut changes = Vec::new();
-    for root in roots {
-        changes.push(Change {
-            root,
-            shift: Vec::new(),
-            conditions: Conditions { a: Some(past.dynamics(root)?.dynamics.a), elapsed: 0.0 },
-        });
-    }
-    let (refitted, _) =
-        Repricer { model: &model, ..*pricer }.refitted(&[changes], Span::MARKET_CHANGES)?.remove(0);
-    let (earlier_vols, todays_vols) =
-        (|root: &str| fits[root].local_vol.clone(), |root: &str| refitted.curves[root].local_vol.clone());
-    let steps = [
-        (with_earlier_parameters(&held, &earlier_vols)?, &held, &books.held),
-        (with_earlier_parameters(today, &earlier_vols)?, &at_earlier_rates, &books.at_earlier_rates),
-        (with_earlier_parameters(today, &todays_vols)?, &at_earlier_rates, &books.at_earlier_rates),
-        (with_earlier_parameters(today, &todays_vols)?, today, &books.today),
-        (model, today, &books.today),
-    ];
-    let cases =
-        steps.iter().map(|(model, markets, payoffs)| Repricer { study, model, markets, payoffs }.base_case());
-    let means = pricer.price(
-        &cases.collect::<Result<Vec<_>, _>>()?,
-        plan.sampling.repricing,
-        Span::MARKET_CHANGES,
-    )?;
+    let time_passed = |study: &Study| {
+        let fits = earlier_fits(study, earlier.valuation_date)?;
+        let model = with_earlier_parameters(&past.markets, &|root| fits[root].local_vol.clone())?;
+        let on_its_date = Repricer {
+            study,
+            model: &Model { fits, ..model },
+            markets: &past.markets,
+            payoffs: &books.earlier,
+        };
+        on_its_date.change_until(today.valuation_date, Span::TIME_PASSED)
+    };
+    let market_changes = || {
+        let (fits, model) = (earlier_fits(study, today.valuation_date)?, todays_model(today)?);
+        let mut changes = Vec::new();
+        for &root in &roots {
+            let conditions = Conditions { a: Some(past.dynamics(root)?.dynamics.a), elapsed: 0.0 };
+            changes.push(Change { root, shift: Vec::new(), conditions });
+        }
+        let lists = [("the earlier run's `a`".into(), changes)];
+        let refitted = Repricer { model: &model, ..*pricer }.refitted(&lists)?.remove(0);
+        let (earlier_vols, todays_vols) =
+            (|root: &str| fits[root].local_vol.clone(), |root: &str| refitted.curves[root].local_vol.clone());
+        let steps = [
+            (with_earlier_parameters(&held, &earlier_vols)?, &held, &books.held),
+            (with_earlier_parameters(today, &earlier_vols)?, &at_earlier_rates, &books.at_earlier_rates),
+            (with_earlier_parameters(today, &todays_vols)?, &at_earlier_rates, &books.at_earlier_rates),
+            (with_earlier_parameters(today, &todays_vols)?, today, &books.today),
+            (model, today, &books.today),
+        ];
+        let cases = steps
+            .iter()
+            .map(|(model, markets, payoffs)| Repricer { study, model, markets, payoffs }.base_case());
+        pricer.price(&cases.collect::<Result<Vec<_>, _>>()?, plan.sampling.repricing, Span::MARKET_CHANGES)
+    };
+    let (means, time) = study.both(market_changes, time_passed)?;
     let [curves, vols, rates, parameters] =
         std::array::from_fn(|step| Figure::prices(&means[step + 1]).minus(&Figure::prices(&means[step])));
-    let (cash, held_cash) = books.cash(&past.markets, today);
+    let (cash, held_cash) = books.cash(study, &past.markets);
     let in_each_block = |cash: &ByTrade| Figure(vec![cash.clone(); curves.0.len()]);
     let moved_cash = in_each_block(&cash).minus(&in_each_block(&held_cash));
     Ok(Causes { curves: curves.plus(1.0, &moved_cash), time, cash, vols, rates, parameters })
@@ -238,11 +251,8 @@ fn less(one: Estimate, other: Estimate) -> Estimate {
     Estimate { value: one.value - other.value, ..one.widened(other.stderr) }
 }
 
-fn write(
-    causes: &Causes,
-    (earlier, mut before): (&Results, BTreeMap<&str, &ProductResult>),
-    priced: &mut Priced,
-) {
+pub(super) fn write(causes: &Causes, earlier: &Results, priced: &mut Priced) {
+    let mut before = by_name(earlier);
     let Causes { time, cash, curves, vols, rates, parameters } = causes;
     let together =
         [curves, vols, rates, parameters].into_iter().fold(time.clone(), |sum, figure| sum.plus(1.0, figure));

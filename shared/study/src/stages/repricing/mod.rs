@@ -19,42 +19,90 @@ use contango_quant::simulation::{Asked, BlockMeans, Book, Models};
 use super::bumps::{ByTrade, Position, total};
 use super::commodity_model::Checked;
 use super::model::{self, Model, Shared};
+use super::solving::Trades;
 use super::study::{Priced, Study, outcome};
 use crate::error::StudyError;
 use crate::farm::Halted;
 use crate::plan::sampling::Blocks;
 use crate::progress::Span;
 use crate::results::Valuation;
+use crate::warning::Code;
 
-/// Adds to the micro model's valuations those that the job asks for.
-pub fn add(
+/// With no shift of its own, a refit's miss is measured against this one.
+const TYPICAL_SHIFT: f64 = 0.002;
+
+/// What the job asks for beyond the pricing.
+pub struct Further {
+    theta: Sheet,
+    scenarios: Sheet,
+    pairs: Sheet,
+    parameters: Sheet,
+    causes: Option<explanation::Causes>,
+}
+
+/// The micro model's valuation of each trade and then of the book, with only the figures of one stage.
+struct Sheet {
+    book: Vec<(usize, f64)>,
+    /// Empty until the stage writes.
+    valuations: Vec<Valuation>,
+}
+
+/// Works out every kind of figure at once.
+pub fn work_out(
     study: &Study,
     commodities: &ByRoot<Checked>,
     model: &Model,
-    priced: &mut Priced,
-) -> Result<(), StudyError> {
-    if priced.book.is_none() {
-        return Ok(());
-    }
-    let payoffs = std::mem::take(&mut priced.payoffs);
-    let pricer = Repricer { study, model, markets: &study.plan.markets, payoffs: &payoffs };
-    theta::add(&pricer, priced)?;
-    scenarios::add(&pricer, priced)?;
-    pairs::add(&pricer, priced)?;
-    parameters::add(&pricer, commodities, priced)?;
-    explanation::add(&pricer, commodities, priced)
+    trades: &Trades,
+) -> Result<Further, StudyError> {
+    let (markets, payoffs) = (&study.plan.markets, &trades.payoffs[..]);
+    let sheet = |study: &Study, stage: &dyn Fn(&Repricer, &mut Sheet) -> Result<(), StudyError>| {
+        let book =
+            study.job.products.iter().map(|product| product.notional.unwrap_or(1.0)).enumerate().collect();
+        let mut sheet = Sheet { book, valuations: Vec::new() };
+        stage(&Repricer { study, model, markets, payoffs }, &mut sheet).map(|()| sheet)
+    };
+    let of_market = || study.both(|| sheet(study, &theta::add), |study| sheet(study, &scenarios::add));
+    let of_model = |study: &Study| {
+        study.both(
+            || sheet(study, &pairs::add),
+            |study| sheet(study, &|it, sheet| parameters::add(it, commodities, sheet)),
+        )
+    };
+    let of_day = |study: &Study| {
+        explanation::find(&Repricer { study, model, markets, payoffs }, commodities, &trades.solved)
+    };
+    let (((theta, scenarios), (pairs, parameters)), causes) =
+        study.both(|| study.both(of_market, of_model), of_day)?;
+    Ok(Further { theta, scenarios, pairs, parameters, causes })
 }
 
-impl Priced {
-    /// Shows `write` the micro model's valuation of each trade and of the book, with its position.
+impl Further {
+    pub fn add_to(self, study: &Study, priced: &mut Priced) {
+        let mut copy = |sheet: Sheet, figures: fn(&mut Valuation, Valuation)| {
+            let of_trades = priced.products.iter_mut().map(|product| &mut product.micro);
+            let all = of_trades.chain(priced.book.iter_mut().map(|book| &mut book.micro));
+            all.zip(sheet.valuations).for_each(|(to, from)| figures(to, from));
+        };
+        copy(self.theta, |to, from| to.theta = from.theta);
+        copy(self.scenarios, |to, from| (to.scenarios, to.grid) = (from.scenarios, from.grid));
+        copy(self.pairs, |to, from| to.pairs = from.pairs);
+        copy(self.parameters, |to, from| {
+            (to.parameter_risk, to.parameter_range) = (from.parameter_risk, from.parameter_range)
+        });
+        if let Some((causes, earlier)) = self.causes.zip(study.plan.explained_from) {
+            explanation::write(&causes, earlier, priced);
+        }
+    }
+}
+
+impl Sheet {
+    /// Shows `write` each valuation, with its position.
     fn each_valuation(&mut self, mut write: impl FnMut(&mut Valuation, &Position)) {
-        let book: Vec<_> =
-            self.products.iter().map(|product| product.notional.unwrap_or(1.0)).enumerate().collect();
-        self.products
-            .iter_mut()
-            .enumerate()
-            .for_each(|(trade, product)| write(&mut product.micro, &[(trade, 1.0)]));
-        self.book.iter_mut().for_each(|whole| write(&mut whole.micro, &book));
+        self.valuations.resize_with(self.book.len() + 1, Valuation::default);
+        for (trade, valuation) in self.valuations.iter_mut().enumerate() {
+            let alone = [(trade, 1.0)];
+            write(valuation, if trade < self.book.len() { &alone } else { &self.book });
+        }
     }
 }
 
@@ -141,19 +189,27 @@ impl Repricer<'_> {
         Ok(self.case(&self.model.base, self.study.share(&self.book(&self.model.base, false)?)?)?)
     }
 
-    /// The base model under each list of changes, with the worst miss of its refits as a vol.
-    fn refitted(&self, lists: &[Vec<Change>], span: Span) -> Result<Vec<(Models, f64)>, StudyError> {
+    /// The base model under each list of changes. A list's name is for the warning, if its refits miss.
+    fn refitted(&self, lists: &[(String, Vec<Change>)]) -> Result<Vec<Models>, StudyError> {
         let task =
             |it: &Change| model::refit_task(self.study, &self.model.fits[it.root], &it.shift, it.conditions);
-        let tasks = lists.iter().flatten().map(task).collect::<Result<_, _>>()?;
-        let mut refits = self.study.gather(tasks, span.start(), outcome!(Bumped))?.into_iter();
-        let changed = |changes: &Vec<Change>| {
+        let tasks = lists.iter().flat_map(|(_, changes)| changes).map(task).collect::<Result<_, _>>()?;
+        let mut refits = self.study.gather(tasks, Span::NONE, outcome!(Bumped))?.into_iter();
+        let changed = |(name, changes): &(String, Vec<Change>)| {
             let (mut models, mut miss) = (self.model.base.clone(), 0.0_f64);
             for (change, refit) in changes.iter().zip(&mut refits) {
                 miss = miss.max(refit.miss);
                 models.curves.entry(change.root.into()).and_modify(|curve| curve.local_vol = refit.local_vol);
             }
-            (models, miss)
+            match changes.iter().flat_map(|it| &it.shift).flatten().map(|rise| rise.abs()).reduce(f64::max) {
+                Some(largest) => model::warn_if_inexact(self.study, name, miss / largest.max(f64::MIN_POSITIVE)),
+                None if miss > model::NOTABLE_MISS * TYPICAL_SHIFT => self.study.warn(Code::InexactBump.warning(format!(
+                    "for {name}, the smiles are held only to within {:.0} bp of vol: they meet an arbitrage bound",
+                    1e4 * miss
+                ))),
+                None => {}
+            }
+            models
         };
         Ok(lists.iter().map(changed).collect())
     }

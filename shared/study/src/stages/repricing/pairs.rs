@@ -5,11 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use contango_quant::estimate::Estimate;
 use contango_quant::simulation::{Book, Models};
 
-use super::{Figure, Repricer};
+use super::{Figure, Repricer, Sheet};
 use crate::error::StudyError;
 use crate::progress::Span;
 use crate::results::PairRisk;
-use crate::stages::study::Priced;
 use crate::stages::valuation::GAMMA_BIAS;
 use crate::warning::Code;
 
@@ -21,7 +20,7 @@ type Pair<'a> = (&'a str, &'a str);
 /// Each figure with what it is to be divided by.
 type ByPair<'a> = BTreeMap<Pair<'a>, (Figure, f64)>;
 
-pub(super) fn add(pricer: &Repricer, priced: &mut Priced) -> Result<(), StudyError> {
+pub(super) fn add(pricer: &Repricer, sheet: &mut Sheet) -> Result<(), StudyError> {
     let (risk, roots): (_, Vec<_>) = (
         pricer.study.job.risk,
         pricer.payoffs.iter().map(|it| pricer.markets.roots_of_all(it.series())).collect(),
@@ -37,10 +36,18 @@ pub(super) fn add(pricer: &Repricer, priced: &mut Priced) -> Result<(), StudyErr
         .filter(|(one, other)| one <= other && simulated.contains(one) && simulated.contains(other))
         .collect();
     let book = pricer.book(&pricer.model.base, true)?;
-    let gammas = if risk.gamma { cross_gammas(pricer, &book, &pairs)? } else { ByPair::new() };
-    let slopes = if risk.correlation { correlation_slopes(pricer, &book, &pairs)? } else { ByPair::new() };
+    let Repricer { study, model, markets, payoffs } = *pricer;
+    let (slopes, gammas) = study.both(
+        || risk.correlation.then(|| correlation_slopes(pricer, &book, &pairs)).transpose(),
+        |study| {
+            risk.gamma
+                .then(|| cross_gammas(&Repricer { study, model, markets, payoffs }, &book, &pairs))
+                .transpose()
+        },
+    )?;
+    let (slopes, gammas) = (slopes.unwrap_or_default(), gammas.unwrap_or_default());
     let biases = book.biases();
-    priced.each_valuation(|valuation, position| {
+    sheet.each_valuation(|valuation, position| {
         let bias = position
             .iter()
             .map(|&(trade, _)| DIFFERENCE_BIAS + GAMMA_BIAS * biases[trade])
@@ -79,7 +86,7 @@ fn cross_gammas<'a>(
     });
     let case = pricer
         .case(&Models { moves: moves.collect(), ..pricer.model.base.clone() }, pricer.study.share(book)?)?;
-    let means = pricer.price(&[case], pricer.study.plan.sampling.repricing, Span::PAIRS.start())?.remove(0);
+    let means = pricer.price(&[case], pricer.study.plan.sampling.repricing, Span::NONE)?.remove(0);
     let bend = |(at, &pair): (usize, &Pair<'a>)| {
         (pair, Figure::moved(&means, 2 * at).plus(1.0, &Figure::moved(&means, 2 * at + 1)))
     };

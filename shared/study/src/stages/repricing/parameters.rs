@@ -4,14 +4,13 @@ use contango_quant::estimate::Estimate;
 use contango_quant::index::ByRoot;
 use contango_quant::local_vol::Conditions;
 
-use super::{Change, Figure, Repricer};
+use super::{Change, Figure, Repricer, Sheet};
 use crate::error::StudyError;
 use crate::job::{MICRO_PARAMETERS, limits};
 use crate::plan::space;
 use crate::progress::Span;
 use crate::results::{ParameterRange, ParameterRisk, Parameters};
 use crate::stages::commodity_model::Checked;
-use crate::stages::study::Priced;
 
 /// A parameter moves by this share of its value, or of [`SMALL_VALUE`] if that is more.
 const STEP: f64 = 0.05;
@@ -25,7 +24,7 @@ type Ends<'a> = (&'a str, [Parameters; 2]);
 pub(super) fn add(
     pricer: &Repricer,
     commodities: &ByRoot<Checked>,
-    priced: &mut Priced,
+    sheet: &mut Sheet,
 ) -> Result<(), StudyError> {
     let study = pricer.study;
     if !study.job.risk.parameters {
@@ -48,7 +47,7 @@ pub(super) fn add(
             up.clone().minus(down),
             study.job.label(root).map_or(name.to_string(), |root| format!("{root}.{name}")),
         );
-        priced.each_valuation(|valuation, position| {
+        sheet.each_valuation(|valuation, position| {
             if position
                 .iter()
                 .any(|&(trade, _)| pricer.markets.roots_of_all(pricer.payoffs[trade].series()).contains(root))
@@ -60,7 +59,7 @@ pub(super) fn add(
             }
         });
     }
-    priced.each_valuation(|valuation, position| {
+    sheet.each_valuation(|valuation, position| {
         let axes: Vec<[Vec<f64>; 2]> =
             of_axes.iter().map(|ends| ends.each_ref().map(|end| end.by_block(position))).collect();
         valuation.parameter_range =
@@ -89,17 +88,13 @@ fn changes(pricer: &Repricer, all: &[Ends]) -> Result<Vec<[Figure; 2]>, StudyErr
         all.iter().flat_map(|(root, ends)| ends.iter().map(|end| (*root, space::dynamics(end)))).collect();
     let refits = moved.iter().map(|&(root, dynamics)| {
         let a = Some(dynamics.dynamics.a).filter(|&a| a != base.curves[root].local_vol.a());
-        Vec::from_iter(a.map(|_| Change {
-            root,
-            shift: Vec::new(),
-            conditions: Conditions { a, elapsed: 0.0 },
-        }))
+        let change =
+            a.map(|_| Change { root, shift: Vec::new(), conditions: Conditions { a, elapsed: 0.0 } });
+        (format!("the risk of {root}'s `a` at {:.3}", dynamics.dynamics.a), Vec::from_iter(change))
     });
     let book = study.share(&pricer.book(base, true)?)?;
     let mut cases = vec![pricer.case(base, book)?];
-    for (&(root, dynamics), (mut models, _)) in
-        moved.iter().zip(pricer.refitted(&refits.collect::<Vec<_>>(), Span::PARAMETERS)?)
-    {
+    for (&(root, dynamics), mut models) in moved.iter().zip(pricer.refitted(&refits.collect::<Vec<_>>())?) {
         models.curves.entry(root.into()).and_modify(|curve| curve.dynamics = dynamics);
         cases.push(pricer.case(&models, book)?);
     }

@@ -14,7 +14,6 @@ use contango_quant::underlying::Series;
 use crate::error::StudyError;
 use crate::plan::commodity::CommodityPlan;
 use crate::plan::{Plan, space};
-use crate::progress::Span;
 use crate::results::{FuturesFit, ModelFit, Results};
 use crate::stages::model;
 use crate::stages::study::Study;
@@ -108,11 +107,6 @@ impl<'a> Past<'a> {
             futures_options: fit.futures_fit.iter().filter(|quote| quote.used).filter_map(option).collect(),
             ..commodity.market.clone()
         };
-        model::fit_smiles(
-            study,
-            Chain::new(&market, Some(horizon)).smiles(),
-            self.dynamics(root)?.dynamics.a,
-            Span::TIME_PASSED.start(),
-        )
+        model::fit_smiles(study, Chain::new(&market, Some(horizon)).smiles(), self.dynamics(root)?.dynamics.a)
     }
 }

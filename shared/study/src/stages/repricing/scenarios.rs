@@ -4,14 +4,12 @@ use contango_quant::contract::Contract;
 use contango_quant::local_vol::Conditions;
 use contango_quant::simulation::{BlockMeans, Models, Simulated};
 
-use super::{Change, Figure, Repricer};
+use super::{Change, Figure, Repricer, Sheet};
 use crate::error::StudyError;
 use crate::job::Scenario;
 use crate::plan::scenarios;
 use crate::progress::Span;
 use crate::results::{GridPoint, ScenarioChange};
-use crate::stages::model;
-use crate::stages::study::Priced;
 use crate::wording::quoted;
 
 impl Repricer<'_> {
@@ -23,7 +21,7 @@ impl Repricer<'_> {
     }
 }
 
-pub(super) fn add(pricer: &Repricer, priced: &mut Priced) -> Result<(), StudyError> {
+pub(super) fn add(pricer: &Repricer, sheet: &mut Sheet) -> Result<(), StudyError> {
     let (study, job) = (pricer.study, pricer.study.job);
     // Each is a model, and the moves of the curves that are priced on its paths.
     let named = job.scenarios.iter().map(|it| {
@@ -51,17 +49,9 @@ pub(super) fn add(pricer: &Repricer, priced: &mut Priced) -> Result<(), StudyErr
         });
         changes.filter(|change| change.shift.iter().any(|rises| !rises.is_empty())).collect::<Vec<_>>()
     };
-    let changes: Vec<_> = all.iter().map(|(_, scenario, _)| changes(scenario)).collect();
+    let changes: Vec<_> = all.iter().map(|(name, scenario, _)| (name.clone(), changes(scenario))).collect();
     let mut cases = vec![pricer.base_case()?];
-    for (((name, scenario, moves), changes), (models, miss)) in
-        all.iter().zip(&changes).zip(pricer.refitted(&changes, Span::SCENARIOS)?)
-    {
-        let largest = changes
-            .iter()
-            .flat_map(|it| &it.shift)
-            .flatten()
-            .fold(f64::MIN_POSITIVE, |largest, rise| rise.abs().max(largest));
-        model::warn_if_inexact(study, name, miss / largest);
+    for ((_, scenario, moves), models) in all.iter().zip(pricer.refitted(&changes)?) {
         cases.push(pricer.case(
             &Models { moves: moves.clone(), correlations: study.plan.correlations_in(scenario), ..models },
             book,
@@ -74,7 +64,7 @@ pub(super) fn add(pricer: &Repricer, priced: &mut Priced) -> Result<(), StudyErr
     };
     for (scenario, blocks) in job.scenarios.iter().zip(of_named) {
         let change = change(blocks, 0);
-        priced.each_valuation(|it, position| {
+        sheet.each_valuation(|it, position| {
             it.scenarios
                 .push(ScenarioChange { name: scenario.name.clone(), change: change.estimate(position) })
         });
@@ -83,7 +73,7 @@ pub(super) fn add(pricer: &Repricer, priced: &mut Priced) -> Result<(), StudyErr
     for (&vols, blocks) in grid.vols.iter().zip(of_rows) {
         for (number, &futures) in grid.futures.iter().enumerate() {
             let change = change(blocks, number);
-            priced.each_valuation(|it, position| {
+            sheet.each_valuation(|it, position| {
                 it.grid.push(GridPoint { futures, vols, change: change.estimate(position) })
             });
         }

@@ -5,19 +5,18 @@ use contango_quant::local_vol::Conditions;
 use contango_quant::products::{Flow, Payoff};
 use contango_quant::simulation::TradeMeans;
 
-use super::{Change, Figure, Repricer};
+use super::{Change, Figure, Repricer, Sheet};
 use crate::error::StudyError;
 use crate::progress::Span;
 use crate::stages::model::Model;
-use crate::stages::study::Priced;
 
 /// What the grid of the Dupire equation leaves in the refit of a day, as a share of the theta.
 const REFIT_BIAS: f64 = 2e-3;
 
-pub(super) fn add(pricer: &Repricer, priced: &mut Priced) -> Result<(), StudyError> {
+pub(super) fn add(pricer: &Repricer, sheet: &mut Sheet) -> Result<(), StudyError> {
     if pricer.study.job.risk.theta {
         let change = pricer.change_until(pricer.model.schedule.closes()[1], Span::THETA)?;
-        priced.each_valuation(|valuation, position| {
+        sheet.each_valuation(|valuation, position| {
             let theta = change.estimate(position);
             valuation.theta = Some(theta.widened(REFIT_BIAS * theta.value));
         });
@@ -35,7 +34,8 @@ impl Repricer<'_> {
             shift: Vec::new(),
             conditions: Conditions { a: None, elapsed },
         });
-        let (base, _) = self.refitted(&[changes.collect()], span)?.remove(0);
+        let base =
+            self.refitted(&[(format!("the passing of time until {date}"), changes.collect())])?.remove(0);
         let later = Model { fits: Default::default(), schedule: self.model.schedule.later(elapsed), base };
         let cases = [self.base_case()?, Repricer { model: &later, ..*self }.base_case()?];
         let means = self.price(&cases, self.study.plan.sampling.repricing, span)?;
