@@ -198,13 +198,16 @@ def snowballs(trades: int, kind: str) -> list[Table]:
 
 
 def desk_night(day: int) -> Path:
-    """Six commodities, each calibrated to index options of its own, and the deltas and vegas of 1,000 notes."""
-    path = composite(6, micro=example()["micro"], products=snowballs(1000, "note"), risk={"delta": True, "vega": True})
+    """Six commodities, each calibrated to index options of its own, and the deltas and vegas of 1,000 notes.
+
+    Day 1 follows day 0, with the curve 2% and every vol a point higher.
+    """
+    today, risk = TODAY + datetime.timedelta(day), {"delta": True, "vega": True}
+    path = composite(6, valuation_date=today, micro=example()["micro"], products=snowballs(1000, "note"), risk=risk)
     keys = tomllib.loads(path.read_text())
     for number, own in enumerate(keys["commodities"].values()):
-        table = Path(shutil.copy(path.with_name("index_options.csv"), path.with_name(f"index_{number}.csv")))
-        rise = 0.001 * number + 0.01 * day
-        edit_column(table, "vol", rise.__add__)
+        table = shutil.copy(path.with_name("index_options.csv"), path.with_name(f"index_{number}.csv"))
+        edit_column(table, "vol", (0.001 * number + 0.01 * day).__add__)
         own["index_options"] = table.name
     edit_column(path.with_name("futures.csv"), "price", lambda price: (1 + 0.02 * day) * price)
     edit_column(path.with_name("futures_options.csv"), "vol", lambda vol: vol + 0.01 * day)

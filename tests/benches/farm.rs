@@ -56,9 +56,9 @@ fn main() -> ExitCode {
         on_farm = on_farm.min(seconds(&job, &["--nats", &server.url()]));
     }
     println!("two in-process threads   {plain:.2} s");
-    println!("two one-thread workers   {on_farm:.2} s, {:.3} times as long (limit 1.1)", on_farm / plain);
+    println!("two one-thread workers   {on_farm:.2} s, {:.3} times as long (limit 1.05)", on_farm / plain);
     let (scraped, in_scrapes) = scraped;
     println!("scraped every second     {scraped:.2} s, {:.3} times as long (limit 1.02)", scraped / plain);
     println!("  a scrape was open for {:.2}% of that time", 100.0 * in_scrapes / scraped);
-    ExitCode::from(u8::from(on_farm > 1.1 * plain || scraped > 1.02 * plain))
+    ExitCode::from(u8::from(on_farm > 1.05 * plain || scraped > 1.02 * plain))
 }

@@ -21,11 +21,21 @@ use contango_study::results::{Findings, Results};
 
 /// The output folder's files as `(name, content)`: `results.json`, the CSV tables and `report.html`.
 pub fn files(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Vec<(&'static str, Vec<u8>)> {
-    let mut files = vec![("results.json", results_json(&findings.results).into_bytes())];
-    let filled = tables(findings).into_iter().filter(|table| !table.rows.is_empty());
-    files.extend(filled.map(|table| (table.file_name, table.to_csv())));
-    files.push(("report.html", page(job, findings, earlier).into_bytes()));
-    files
+    let csv_files = || {
+        let filled = tables(findings).into_iter().filter(|table| !table.rows.is_empty());
+        filled.map(|table| (table.file_name, table.to_csv())).collect::<Vec<_>>()
+    };
+    let (json, csv_files, html) = std::thread::scope(|scope| {
+        let (json, csv_files) = (scope.spawn(|| results_json(&findings.results)), scope.spawn(csv_files));
+        let html = page(job, findings, earlier);
+        (joined(json), joined(csv_files), html)
+    });
+    let json = ("results.json", json.into_bytes());
+    [json].into_iter().chain(csv_files).chain([("report.html", html.into_bytes())]).collect()
+}
+
+fn joined<T>(thread: std::thread::ScopedJoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// The text of `results.json`.

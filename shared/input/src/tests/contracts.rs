@@ -116,6 +116,7 @@ fn what_is_assumed_of_an_unknown_root_is_said() {
     let hedged = with_codes("SBG20,13.3\nSBH20,13.4", "SBH20,14,C,0.3").set("products=[{ name = 'x', type = 'european', option = 'call', strike = 1, maturity = 2020-01-16, notional = 1e6 }]");
     hedged.warns("a lot is 1,000 units");
     hedged.warns("the index rolls every month");
+    hedged.set("risk={ delta = false, vega = true }").warns("a lot is 1,000 units");
 
     let defined = || {
         sugar().set(

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::program::{Figure, Lowering, Program};
@@ -14,6 +15,9 @@ use crate::products::Payoff;
 
 /// It keeps a book within what a worker can be sent.
 const MOST_INSTRUCTIONS: usize = 6_000_000;
+/// That limit is checked after so many trades, before a book that is far too large fills the memory.
+const BOOKED_TOGETHER: usize = 128;
+const LEAST_FOR_A_THREAD: usize = 8;
 
 #[doc(hidden)]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -111,15 +115,19 @@ impl Book {
         let growth: Vec<Vec<f32>> = schedule.series.iter().map(growth).collect();
         let smoothing = is_smoothed.then(|| Smoothing::new(schedule, (vols, &growth), &readings));
         let (mut trades, mut instructions) = (Vec::new(), 0);
-        for payoff in payoffs {
-            let trade = Booked::new(schedule, payoff, &readings, (smoothing.as_ref(), has_moves));
-            instructions += trade.exact.instructions.len() + trade.value.instructions.len();
+        let book = |payoff| Booked::new(schedule, payoff, &readings, (smoothing.as_ref(), has_moves));
+        for payoffs in payoffs.chunks(BOOKED_TOGETHER) {
+            let booked: Vec<Booked> = payoffs.par_iter().with_min_len(LEAST_FOR_A_THREAD).map(book).collect();
+            instructions += booked
+                .iter()
+                .map(|it| it.exact.instructions.len() + it.value.instructions.len())
+                .sum::<usize>();
             if instructions > MOST_INSTRUCTIONS {
                 return Err(SimulationError::Invalid(
                     "the book's payoffs take more than the limit of 6 million operations on a path; split it",
                 ));
             }
-            trades.push(trade);
+            trades.extend(booked);
         }
         Ok(Self { watches: watches.into_iter().collect(), readings, growth, trades })
     }

@@ -3,8 +3,8 @@
 //! A ramp makes a digital's delta an average of the density around its trigger. The Dupire equation
 //! gives that density, so a ramp is narrowed until the average is close to the density at the trigger.
 
-use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::OnceLock;
 
 use super::Schedule;
 use super::book::Reading;
@@ -42,7 +42,7 @@ pub(super) struct Smoothing<'a> {
     vols: &'a [LocalVol],
     growth: &'a [Vec<f32>],
     /// By close.
-    densities: Vec<OnceCell<BTreeMap<usize, Density>>>,
+    densities: Vec<OnceLock<BTreeMap<usize, Density>>>,
     readings: &'a [Reading],
 }
 
@@ -71,7 +71,7 @@ impl<'a> Smoothing<'a> {
         (vols, growth): (&'a [LocalVol], &'a [Vec<f32>]),
         readings: &'a [Reading],
     ) -> Self {
-        Self { schedule, vols, growth, densities: vols.iter().map(|_| OnceCell::new()).collect(), readings }
+        Self { schedule, vols, growth, densities: vols.iter().map(|_| OnceLock::new()).collect(), readings }
     }
 
     /// A payoff's value with ramps for its steps, and the bias that they can leave in its delta.

@@ -80,18 +80,21 @@ pub fn total(position: &Position, by_trade: &[f64]) -> f64 {
     position.iter().map(|&(trade, weight)| weight * by_trade[trade]).sum()
 }
 
-/// One block's sensitivities.
+/// A figure of each trade, in each block.
+pub type ByBlock = Vec<ByTrade>;
+
+/// The sensitivities of the blocks so far.
 #[derive(Default)]
-pub struct RiskBlock {
+pub struct RiskBlocks {
     /// This and the next two are empty unless asked for.
-    pub vol_shift: ByTrade,
-    pub gammas: ByTrade,
+    pub vol_shift: ByBlock,
+    pub gammas: ByBlock,
     /// The part of rho that is the interest on total-return indices.
-    pub carry: ByTrade,
+    pub carry: ByBlock,
     /// `∂V/∂σ`.
-    pub vegas: BTreeMap<RungName, ByTrade>,
+    pub vegas: BTreeMap<RungName, ByBlock>,
     /// `F ∂V/∂F`.
-    pub deltas: BTreeMap<Asset, ByTrade>,
+    pub deltas: BTreeMap<Asset, ByBlock>,
 }
 
 /// Pairs what a worker was asked for with its answers.

@@ -108,10 +108,3 @@ fn of_future(plan: &Plan, model: &Model, future: &FutureName, expiry: Date) -> O
     };
     Some(chosen.iter().enumerate().map(option).collect())
 }
-
-impl HedgeOption {
-    /// The lots that cancel the `vega` of each rung.
-    pub fn lots(&self, vega: impl Fn(&RungName) -> f64) -> f64 {
-        -self.lots_per_vega.iter().map(|(rung, lots)| lots * vega(rung)).sum::<f64>()
-    }
-}

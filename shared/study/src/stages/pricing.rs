@@ -7,9 +7,9 @@ use contango_protocol::task::Task;
 
 use contango_quant::index::ByRoot;
 use contango_quant::products::Payoff;
-use contango_quant::simulation::{Asked, BlockMeans, Book, Models};
+use contango_quant::simulation::{Asked, BlockMeans, Models};
 
-use super::bumps::{self, Bump, ByTrade, ONE_POINT, RiskBlock, RungName};
+use super::bumps::{self, Bump, ByTrade, ONE_POINT, RungName};
 use super::ladder::{self, Method, Rung};
 use super::macro_model::Macro;
 use super::model::{self, Model, Refit, Shared};
@@ -133,7 +133,9 @@ pub fn conclude(
     let (mut pricers, mut counts) = (Vec::from_iter([micro].into_iter().chain(of_macro)), first_round(study));
     loop {
         let (micro, macro_model) = (&pricers[0].samples, pricers.get(1).map(|pricer| &pricer.samples));
-        let (mut products, book) = valuation::value_book(study.plan, &trades.payoffs, micro, macro_model);
+        let (plan, payoffs) = (study.plan, &trades.payoffs);
+        let (mut products, book) =
+            study.over_trades(payoffs.len(), || valuation::value_book(plan, payoffs, micro, macro_model))?;
         let unmet: Vec<String> = counts.iter_mut().filter_map(|count| count.plan_round(&products)).collect();
         if counts.iter().all(|count| count.blocks.is_empty()) {
             unmet.into_iter().for_each(|text| study.warn(Code::FewPaths.warning(text)));
@@ -255,7 +257,7 @@ impl Pricer {
             )?;
             Ok(BumpGroup { shared, bumps, tangents: own.iter().map(|it| it.0.clone()).collect() })
         };
-        let book = Book::new(&model.schedule, &model.base, &study.plan.markets, payoffs, is_smoothed)?;
+        let book = study.book((&model.schedule, &model.base), (&study.plan.markets, payoffs), is_smoothed)?;
         Ok(Self {
             book: study.share(&book)?,
             base: model::share(study, model, [])?,
@@ -273,32 +275,29 @@ impl Pricer {
         })
     }
 
-    /// Names a task's sensitivities. A block's first group begins it, and has its deltas.
+    /// Names a task's sensitivities. A block's first group has its deltas.
     fn add_risk(&mut self, group: usize, means: BlockMeans, has_deltas: bool) -> Result<(), Halted> {
         self.tangent_steps += means.tangent_steps;
         self.capped_steps += means.capped_steps;
-        let Samples { spots, risk_blocks, .. } = &mut self.samples;
+        let Samples { spots, risk, .. } = &mut self.samples;
         if group == 0 {
             let assets = spots.iter().map(|spot| spot.asset.clone()).filter(|_| has_deltas).collect();
-            let deltas = bumps::by_name(assets, means.deltas)?.collect();
-            risk_blocks.push(RiskBlock {
-                deltas,
-                gammas: means.gammas,
-                carry: means.carry,
-                ..RiskBlock::default()
-            });
+            bumps::by_name(assets, means.deltas)?
+                .for_each(|(asset, own)| risk.deltas.entry(asset).or_default().push(own));
+            risk.gammas.extend(Some(means.gammas).filter(|it| !it.is_empty()));
+            risk.carry.extend(Some(means.carry).filter(|it| !it.is_empty()));
         }
-        let (BumpGroup { bumps, tangents, .. }, Some(block)) = (&self.groups[group], risk_blocks.last_mut())
-        else {
-            return Ok(());
-        };
-        block.vegas.extend(bumps::by_name(tangents.clone(), means.vegas)?);
+        let BumpGroup { bumps, tangents, .. } = &self.groups[group];
+        bumps::by_name(tangents.clone(), means.vegas)?
+            .for_each(|(name, own)| risk.vegas.entry(name).or_default().push(own));
         for (bump, changes) in bumps::by_name(bumps.clone(), means.changes)? {
             match bump {
-                Bump::VolShift => block.vol_shift = changes,
-                Bump::Rung(name) => {
-                    drop(block.vegas.insert(name, changes.iter().map(|change| change / ONE_POINT).collect()))
-                }
+                Bump::VolShift => risk.vol_shift.push(changes),
+                Bump::Rung(name) => risk
+                    .vegas
+                    .entry(name)
+                    .or_default()
+                    .push(changes.iter().map(|change| change / ONE_POINT).collect()),
             }
         }
         Ok(())

@@ -6,7 +6,7 @@
 use contango_protocol::task::Task;
 use contango_quant::estimate::Estimate;
 use contango_quant::products::{Payoff, TermError};
-use contango_quant::simulation::{Asked, BlockMeans, Book};
+use contango_quant::simulation::{Asked, BlockMeans};
 
 use super::model::{self, Model};
 use super::study::{Study, outcome};
@@ -140,7 +140,7 @@ fn price(
             payoffs.push(payoff);
         }
     }
-    let book = Book::new(&model.schedule, &model.base, &study.plan.markets, &payoffs, false)?;
+    let book = study.book((&model.schedule, &model.base), (&study.plan.markets, &payoffs), false)?;
     let (shared, book) = (model::share(study, model, [])?, study.share(&book)?);
     let tasks = blocks.all().into_iter().map(|block| Task::Price {
         run: shared.on(block),

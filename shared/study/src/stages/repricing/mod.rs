@@ -177,7 +177,7 @@ struct Change<'a> {
 
 impl Repricer<'_> {
     fn book(&self, models: &Models, is_smoothed: bool) -> Result<Book, StudyError> {
-        Ok(Book::new(&self.model.schedule, models, self.markets, self.payoffs, is_smoothed)?)
+        self.study.book((&self.model.schedule, models), (self.markets, self.payoffs), is_smoothed)
     }
 
     fn case(&self, models: &Models, book: BlobId) -> Result<Case, Halted> {

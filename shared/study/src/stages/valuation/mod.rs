@@ -11,8 +11,9 @@ use contango_quant::estimate::Estimate;
 use contango_quant::products::Payoff;
 use contango_quant::simulation::TradeMeans;
 use contango_quant::underlying::Underlying;
+use rayon::prelude::*;
 
-use super::bumps::{Asset, Bucket, ByTrade, FutureName, Position, RiskBlock, Spot, total};
+use super::bumps::{Asset, Bucket, ByTrade, FutureName, Position, RiskBlocks, RungName, Spot, total};
 use super::cash_flows;
 use super::hedge::HedgeOption;
 use super::ladder::Rung;
@@ -35,7 +36,7 @@ pub struct Samples {
     durations: Vec<Vec<f64>>,
     pub hedge_options: Vec<HedgeOption>,
     pub price_blocks: Vec<Vec<TradeMeans>>,
-    pub risk_blocks: Vec<RiskBlock>,
+    pub risk: RiskBlocks,
     /// The changes of price under each of the macro model's [`Refits`](super::macro_model::Refits) of
     /// the same name. The micro model has none.
     pub vol_noise: Vec<ByTrade>,
@@ -57,10 +58,19 @@ fn estimate<B>(blocks: &[B], figure: impl Fn(&B) -> f64) -> Estimate {
     Estimate::from_blocks(blocks.iter().map(figure).collect::<Vec<_>>())
 }
 
+fn of_position(blocks: &[ByTrade], position: &Position) -> Estimate {
+    estimate(blocks, |block| total(position, block))
+}
+
+/// A position's figure in each block.
+fn by_block<'a>(blocks: &'a [ByTrade], position: &'a Position) -> impl Iterator<Item = f64> + 'a {
+    blocks.iter().map(|block| total(position, block))
+}
+
 /// The standard error that comes from the `noise` of the vols that the model was fitted to. No number
 /// of pricing paths shows it.
 fn fit_error(noise: &[ByTrade], position: &Position) -> f64 {
-    if noise.is_empty() { 0.0 } else { estimate(noise, |changes| total(position, changes)).stderr }
+    if noise.is_empty() { 0.0 } else { of_position(noise, position).stderr }
 }
 
 impl Samples {
@@ -79,7 +89,7 @@ impl Samples {
             durations,
             hedge_options: Vec::new(),
             price_blocks: Vec::new(),
-            risk_blocks: Vec::new(),
+            risk: RiskBlocks::default(),
             vol_noise: Vec::new(),
             shift_noise: Vec::new(),
         }
@@ -100,7 +110,7 @@ impl Samples {
     }
 
     fn vol_shift(&self, position: &Position) -> Estimate {
-        let change = estimate(&self.risk_blocks, |block| total(position, &block.vol_shift));
+        let change = of_position(&self.risk.vol_shift, position);
         self.with_vega_bias(position, change).widened(fit_error(&self.shift_noise, position))
     }
 
@@ -108,7 +118,7 @@ impl Samples {
         let delta = |Spot { asset, price, .. }: &Spot| {
             let Asset::Future(future) = asset else { return None };
             roots.contains(&&future.root[..]).then_some(())?;
-            let per_share = estimate(&self.risk_blocks, |block| total(position, &block.deltas[asset]));
+            let per_share = of_position(&self.risk.deltas[asset], position);
             let (estimate, lot_size) = (
                 self.with_delta_bias(position, per_share).scaled(1.0 / price),
                 job.commodity(&future.root)?.lot_size,
@@ -129,10 +139,21 @@ impl Samples {
             root.is_none() || matches!(&spot.asset, Asset::Future(it) if Some(&it.root[..]) == root)
         };
         let moved = |spot: &Spot| if spot.is_held { holding.position } else { holding.elsewhere };
-        let sum = |block: &RiskBlock| {
-            self.spots.iter().filter(counts).map(|spot| total(moved(spot), &block.deltas[&spot.asset])).sum()
-        };
-        self.with_delta_bias(holding.position, estimate(&self.risk_blocks, sum))
+        let terms = self
+            .spots
+            .iter()
+            .filter(counts)
+            .map(|spot| by_block(&self.risk.deltas[&spot.asset], moved(spot)));
+        self.with_delta_bias(holding.position, Estimate::from_blocks(self.sum(terms)))
+    }
+
+    /// Adds figures up, block by block.
+    fn sum(&self, terms: impl Iterator<Item = impl Iterator<Item = f64>>) -> Vec<f64> {
+        let blocks = self.risk.vegas.values().chain(self.risk.deltas.values()).next().map_or(2, Vec::len);
+        terms.fold(vec![0.0; blocks], |mut sums, term| {
+            sums.iter_mut().zip(term).for_each(|(sum, term)| *sum += term);
+            sums
+        })
     }
 
     /// Of one ladder, the rungs of the index and those of any of `roots`.
@@ -143,7 +164,7 @@ impl Samples {
     }
 
     fn gamma(&self, position: &Position) -> Estimate {
-        let gamma = estimate(&self.risk_blocks, |block| total(position, &block.gammas));
+        let gamma = of_position(&self.risk.gammas, position);
         gamma.widened(GAMMA_BIAS * self.bias(position) * gamma.value)
     }
 
@@ -157,11 +178,10 @@ impl Samples {
                 .map(|&(trade, weight)| weight * of_trade(&block[trade], &self.durations[trade]))
                 .sum()
         });
-        if self.risk_blocks.first().is_none_or(|block| block.carry.is_empty()) {
+        if self.risk.carry.is_empty() {
             return discounting;
         }
-        let carry = self
-            .with_delta_bias(position, estimate(&self.risk_blocks, |block| total(position, &block.carry)));
+        let carry = self.with_delta_bias(position, of_position(&self.risk.carry, position));
         Estimate { value: discounting.value + carry.value, ..discounting.widened(carry.stderr) }
     }
 
@@ -185,30 +205,29 @@ impl Samples {
         let Some(notional) = notional.filter(|_| !self.hedge_options.is_empty()) else { return Vec::new() };
         let is_read = |future: &FutureName| roots.contains(&&future.root[..]);
         let options = || self.hedge_options.iter().filter(|option| is_read(&option.future));
-        let lots = |option: &HedgeOption, block: &RiskBlock| {
-            notional * option.lots(|rung| total(position, &block.vegas[rung]))
+        let lots = |option: &HedgeOption| {
+            let of_rung = |&(ref rung, lots): &(RungName, f64)| {
+                by_block(&self.risk.vegas[rung], position).map(move |vega| -notional * lots * vega)
+            };
+            self.sum(option.lots_per_vega.iter().map(of_rung))
         };
         let of_option = |option: &HedgeOption| HedgeLeg {
             contract: option.future.code(),
             option: Some(option.listed.clone()),
-            lots: self.with_vega_bias(position, estimate(&self.risk_blocks, |block| lots(option, block))),
+            lots: self.with_vega_bias(position, Estimate::from_blocks(lots(option))),
         };
         let of_future = |future: &FutureName| {
             let (asset, lot_size) = (Asset::Future(future.clone()), job.commodity(&future.root)?.lot_size);
-            let (spot, own): (_, Vec<_>) = (
-                self.spots.iter().find(|spot| spot.asset == asset),
-                options().filter(|it| it.future == *future).collect(),
-            );
-            let held = |block: &RiskBlock| {
-                let trades = spot.map_or(0.0, |spot| {
-                    notional * total(position, &block.deltas[&asset]) / (spot.price * lot_size)
-                });
-                own.iter().fold(trades, |held, option| held + option.delta * lots(option, block))
-            };
+            let of_trades = self.spots.iter().find(|spot| spot.asset == asset).map(|spot| {
+                (by_block(&self.risk.deltas[&asset], position).collect(), notional / (spot.price * lot_size))
+            });
+            let of_options = options().filter(|it| it.future == *future).map(|it| (lots(it), it.delta));
+            let terms = of_trades.into_iter().chain(of_options);
+            let held = self.sum(terms.map(|(blocks, weight)| blocks.into_iter().map(move |it| weight * it)));
             Some(HedgeLeg {
                 contract: future.code(),
                 option: None,
-                lots: self.with_vega_bias(position, estimate(&self.risk_blocks, held)).scaled(-1.0),
+                lots: self.with_vega_bias(position, Estimate::from_blocks(held)).scaled(-1.0),
             })
         };
         let simulated = self
@@ -238,10 +257,9 @@ impl Samples {
     }
 
     /// The sum of the vegas of `rungs`.
-    fn vega<'r>(&self, position: &Position, rungs: impl Iterator<Item = &'r Rung> + Clone) -> Estimate {
-        let sum =
-            |block: &RiskBlock| rungs.clone().map(|rung| total(position, &block.vegas[&rung.name])).sum();
-        self.with_vega_bias(position, estimate(&self.risk_blocks, sum))
+    fn vega<'r>(&self, position: &Position, rungs: impl Iterator<Item = &'r Rung>) -> Estimate {
+        let sums = self.sum(rungs.map(|rung| by_block(&self.risk.vegas[&rung.name], position)));
+        self.with_vega_bias(position, Estimate::from_blocks(sums))
     }
 
     fn value(&self, job: &Job, holding: &Holding) -> Valuation {
@@ -325,5 +343,5 @@ pub fn value_book(
         micro: micro.value(job, &holding),
         macro_model: macro_model.filter(|_| elsewhere.is_empty()).map(|it| it.value(job, &holding)),
     };
-    (job.products.iter().zip(payoffs).enumerate().map(product).collect(), book)
+    (job.products.par_iter().zip(payoffs).enumerate().map(product).collect(), book)
 }
