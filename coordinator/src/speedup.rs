@@ -293,4 +293,11 @@ mod tests {
         assert_eq!([1, 2, 4, 9, 512].map(|cores| seconds(&run, cores)), [40, 20, 4 + 8, 4 + 4, 4 + 1]);
         assert_eq!(forecast(&run, 512, Duration::ZERO).work.as_secs(), 32 * 5);
     }
+
+    #[test]
+    fn one_task_more_than_there_are_cores_does_not_double_the_time() {
+        let effort = Effort { setup: 0.01, paths: 10.0 };
+        let workload = Workload { effort, chunks: vec![Chunks { first: 0, count: 16 }] };
+        assert_eq!(seconds(&history_of(&workload, &[(&[], 0..65, 0..650)]), 64), 10);
+    }
 }

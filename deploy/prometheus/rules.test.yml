@@ -126,7 +126,7 @@ tests:
         exp_alerts: &poor_fit
           - exp_labels: { run: nightly, model: micro, severity: warning }
             exp_annotations:
-              summary: The micro model of run nightly misses its index vols by 1.2% on average
+              summary: The micro model of run nightly misses its quotes by 1.2% on average
               runbook: docs/operations.md#contangopoorfit
       - { alertname: ContangoPoorFit, eval_time: 20m, exp_alerts: *poor_fit }
       - { alertname: ContangoPoorFit, eval_time: 35m, exp_alerts: *poor_fit }

@@ -65,7 +65,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: The {{ $labels.model }} model{{ with $labels.commodity }} for {{ . }}{{ end }} of run {{ $labels.run }} misses its index vols by {{ $value | humanizePercentage }} on average
+          summary: The {{ $labels.model }} model{{ with $labels.commodity }} for {{ . }}{{ end }} of run {{ $labels.run }} misses its quotes by {{ $value | humanizePercentage }} on average
           runbook: docs/operations.md#contangopoorfit
 
       - alert: ContangoSelfCheckFailed

@@ -3,9 +3,12 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
+use contango::journal::Batch;
+use contango::journal::history::History;
 use contango_protocol::nats::names;
 use contango_protocol::task::{Outcome, Task};
 use contango_study::farm::Farm;
+use contango_tests::TestJob;
 use contango_tests::nats::{NatsServer, farm_run_command, start_worker, worker_command};
 use contango_tests::process::{Process, eventually};
 use contango_worker::compute::execute;
@@ -149,4 +152,30 @@ fn a_worker_keeps_to_its_slurm_allocation() {
     let mut command = worker_command(&server.url());
     let worker = start_worker(command.env_remove("CONTANGO_THREADS").env("SLURM_CPUS_PER_TASK", "1"));
     assert_eq!(worker.word_after("slots="), "1");
+}
+
+#[test]
+fn a_whole_study_in_pieces_gives_the_same_bytes() {
+    let Some(server) = NatsServer::start("split tasks") else { return };
+    let _workers = [(); 2].map(|()| start_worker(worker_command(&server.url()).args(["--threads", "128"])));
+    let numerics =
+        "{ calibration_paths = 40000, pricing_paths = 131072, particles = 1024, max_refinement = 1 }";
+    let job = TestJob::small()
+        .set("numerics", numerics)
+        .set("search", "{ global_evaluations = 4, local_evaluations = 5 }");
+    let job = job.set("risk", "{ delta = true, vega = true, gamma = true, theta = true }");
+    assert!(job.run("farm", &["--nats", &server.url()]) == job.run("alone", &["--threads", "2"]));
+    let (farm, alone) = (record(&job, "farm"), record(&job, "alone"));
+    assert!(farm["pieces"].as_u64().unwrap() > 100 && alone["pieces"] == 0, "{farm}");
+    assert_eq!(farm["tasks"]["done"], alone["tasks"]["done"]);
+
+    // The journal knows that the pricing waits for no part of the macro model.
+    let history = History::read(&job.file("alone")).unwrap();
+    let kind = |batch: &Batch| &history.costs[&batch.tasks[0].0].kind[..];
+    let last_check = history.batches.iter().rfind(|batch| kind(batch) == "self_check").unwrap();
+    let first_prices = history.batches.iter().find(|batch| kind(batch) == "price").unwrap();
+    assert!(
+        first_prices.asked < last_check.asked
+            && first_prices.follows.iter().all(|&it| it < last_check.number)
+    );
 }

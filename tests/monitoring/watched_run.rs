@@ -41,7 +41,10 @@ fn prometheus_follows_a_run_that_loses_its_workers() {
     prometheus.wait_for(&format!("({}) == 2", dashboards::query("Workers ready")));
     prometheus.wait_for(NO_SUCCESS);
 
-    let job = TestJob::small().set("risk", "{ delta = true }");
+    let job = TestJob::small().set("risk", "{ delta = true, theta = true }");
+    // A warning for the dashboard: a quote that no model can match.
+    let quotes = job.read("futures_options.csv") + "CLH20,2020-02-14,60.01,0.9\n";
+    let job = job.write("futures_options.csv", quotes);
     let mut run = Process::spawn(
         farm_run_command(&job, "out", &nats.url())
             .args(["--name", RUN, "--deadline", "1h", "--metrics", &run_address])
@@ -55,6 +58,14 @@ fn prometheus_follows_a_run_that_loses_its_workers() {
     doomed.iter_mut().for_each(Process::kill);
     prometheus.wait_for(&format!(r#"{NO_WORKERS} and ALERTS{{alertstate="firing", run="{RUN}"}}"#));
     prometheus.wait_for(&format!("({}) == 2", dashboards::query("Workers sick")));
+    // As a dead pod does, one drops out of discovery.
+    let listed = format!("- targets: ['{}', '{spare_address}']", addresses[1]);
+    std::fs::write(folder.path().join("targets/workers.yml"), listed).unwrap();
+    let is_dropped = format!(r#"absent(up{{instance="{}"}})"#, addresses[0]);
+    assert_eq!(
+        prometheus.wait_for(&format!("({}) and on () {is_dropped}", dashboards::query("Workers sick"))),
+        2.0
+    );
     check_metrics(&scrape(&run_address));
     let done_by_the_dead = prometheus.wait_for("sum(contango_tasks_done_total)");
 
@@ -73,6 +84,10 @@ fn prometheus_follows_a_run_that_loses_its_workers() {
             assert_eq!(prometheus.value(&query), value.as_f64(), "{query}");
         }
     }
+    let notices = parse("out/results.json")["notices"].take();
+    let open =
+        notices.as_array().unwrap().iter().filter(|notice| notice["can_change_figures"] == true).count();
+    assert_eq!(prometheus.value("sum(contango_last_success_warnings)"), Some(open as f64));
     dashboards::assert_all_show_data(&prometheus, RUN, since);
 }
 

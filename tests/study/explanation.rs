@@ -98,3 +98,23 @@ fn an_amended_trade_shows_in_the_remainder_and_an_older_run_is_warned_of() {
     let (_, unexplained) = next_day(job(), |job| job.set("risk", "{ explain = false }"));
     assert!(unexplained["book"]["micro"]["explanation"].is_null());
 }
+
+#[test]
+fn cash_that_rests_on_a_missing_fixing_is_warned_of() {
+    let note = |state: &str| {
+        format!(
+            "[{{ name = 'digital', type = 'autocallable', coupon = 0.01, coupon_style = 'digital', initial_level = 100, \
+             dates = [2019-12-17, 2020-01-16], barriers = [1.2, 0.7], coupon_strikes = [0.9, 0.9]{state} }}]"
+        )
+    };
+    let job = stochastic().set("numerics", "{ pricing_paths = 4096 }").set("products", &note(""));
+    job.run("before", &[]);
+    let job = job.set("valuation_date", "2019-12-18").set("products", &note(", called = false"));
+    let warning = |job: &TestJob| {
+        let results = job.run("after", &["--from", job.file("before").to_str().unwrap()]);
+        notice(&serde_json::from_str(&results).unwrap(), "unexplained").map(String::from)
+    };
+    assert!(warning(&job).unwrap().contains("a fixing since the earlier run is missing"));
+    let job = job.write("fixings.csv", "date,level\n2019-12-17,85\n").set("market.fixings", "'fixings.csv'");
+    assert_eq!(warning(&job), None);
+}

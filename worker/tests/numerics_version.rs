@@ -23,7 +23,8 @@ use contango_worker::compute::{execute, join, workload};
 use serde::Serialize;
 
 /// For each version, the start of the hash of the tasks and outcomes below. Add a line; never change one.
-const FINGERPRINTS: &[(u32, &str)] = &[(3, "4674b06b165fbc26"), (4, "2200a74f83fbae11")];
+const FINGERPRINTS: &[(u32, &str)] =
+    &[(3, "4674b06b165fbc26"), (4, "2200a74f83fbae11"), (5, "f04e8928011f2f94")];
 
 const TRADES: &str = r#"[
     { "european": { "option": "put", "strike": 0.9, "maturity": "2020-03-16" } },

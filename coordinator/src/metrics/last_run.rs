@@ -14,6 +14,7 @@ use super::pushgateway::Pushgateway;
 use crate::failure::STRICT_EXIT_CODE;
 use crate::folder::replace_file;
 use contango_study::progress::Snapshot;
+use contango_study::warning::Code;
 
 const SUCCESS_PREFIX: &str = "contango_last_success";
 
@@ -23,6 +24,8 @@ pub struct Ending {
     pub exit_code: u8,
     pub tasks: TaskCounts,
     pub progress: Snapshot,
+    /// The code of each of the results' warnings that needs attention.
+    pub warnings: Vec<String>,
 }
 
 impl Ending {
@@ -58,6 +61,13 @@ impl Ending {
         if succeeded {
             add.gauge(&format!("{SUCCESS_PREFIX}_timestamp_seconds"), "When a run last succeeded").set(ended);
             FitGauges::new(&add, SUCCESS_PREFIX, &self.progress).set(&self.progress);
+            let help = "Warnings that can change a figure, and that the job does not accept";
+            let warnings = add.gauges(&format!("{SUCCESS_PREFIX}_warnings"), help, &["code"]);
+            for code in Code::ALL.iter().filter(|code| code.can_change_figures()).map(|code| code.name()) {
+                warnings
+                    .with_label_values(&[code])
+                    .set(self.warnings.iter().filter(|it| *it == code).count() as f64);
+            }
         }
         add.render()
     }

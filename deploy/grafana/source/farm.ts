@@ -9,6 +9,12 @@ const ofWorkers = (series: string): string => `${series} and on (job, instance) 
 const byWorker = (expression: string): string => `sum by (instance) (${expression})`;
 
 const SILENT_WORKERS = "up == 0 and on (job, instance) max_over_time(contango_worker_slots[1d])";
+/** Dropped from discovery, as a pod is when it dies and when it is scaled away. */
+const GONE_WORKERS = "max_over_time(contango_worker_slots[1h]) unless on (job, instance) up";
+/** A run tells the two apart, since a worker that is stopped takes its leave. */
+const LOST = "max(max_over_time(contango_workers_lost_total[1h]) - min_over_time(contango_workers_lost_total[1h]))";
+const SICK_AND_LISTED = `count(contango_worker_connected == 0 or (${SILENT_WORKERS})) or vector(0)`;
+const DEAD_AND_GONE = `clamp_max(count(${GONE_WORKERS}), scalar(${LOST} or vector(0))) or vector(0)`;
 const COMPUTING = rate("contango_worker_task_duration_seconds_sum");
 const PATH_STEPS = rate("contango_worker_path_steps_total");
 const CACHE_HITS = `sum(${rate("contango_worker_cache_hits_total")})`;
@@ -25,9 +31,11 @@ const now = [
   }),
   stat({
     title: "Workers sick",
-    description: "Workers that are cut off from NATS, or answered within a day and no longer do. Health names them.",
+    description:
+      "Workers that are cut off from NATS, that answered within a day and no longer do, " +
+      "or that a run lost within an hour and are no longer listed. Health names them.",
     unit: "none",
-    queries: { sick: `count(contango_worker_connected == 0 or (${SILENT_WORKERS})) or vector(0)` },
+    queries: { sick: `(${SICK_AND_LISTED}) + (${DEAD_AND_GONE})` },
     colours: ["green", [1, "red"]],
   }),
   stat({
@@ -39,7 +47,7 @@ const now = [
   }),
   stat({
     title: "Busy",
-    description: "Share of the slots that hold a task. Low during a local search, which has few tasks at a time.",
+    description: "Share of the slots that hold a task. Low during a search, whose few tasks cannot be split without end.",
     unit: "percentunit",
     queries: { busy: "sum(contango_worker_busy_slots) / sum(contango_worker_slots)" },
     decimals: 0,
@@ -67,10 +75,12 @@ const now = [
 const health = [
   timeline({
     title: "Health",
-    description: "Each worker as Prometheus sees it.",
+    description: "Each worker as Prometheus sees it. One that is gone has died or been stopped within the hour.",
     unit: "none",
-    queries: { "{{instance}}": byWorker(`contango_worker_connected + 1 or (${SILENT_WORKERS})`) },
-    words: { 0: ["down", "red"], 1: ["no NATS", "orange"], 2: ["ready", "green"] },
+    queries: {
+      "{{instance}}": byWorker(`contango_worker_connected + 1 or (${SILENT_WORKERS}) or (${GONE_WORKERS}) * 0 + 3`),
+    },
+    words: { 0: ["down", "red"], 1: ["no NATS", "orange"], 2: ["ready", "green"], 3: ["gone", "blue"] },
   }),
   graph({
     title: "Speed",
@@ -156,6 +166,13 @@ const trouble = [
     description: "Slow tasks at the end of a batch that were sent to a second worker. If many, look at Speed.",
     unit: "suffix: /min",
     queries: { "{{run}}": `60 * sum by (run) (${rate('contango_tasks_retried_total{reason="straggler"}')})` },
+    range: { min: 0 },
+  }),
+  graph({
+    title: "Pieces",
+    description: "Pieces that tasks were split into. Each repeats some work, so many mean that slots are to spare.",
+    unit: "suffix: /s",
+    queries: { "{{run}}": `sum by (run) (${rate("contango_task_pieces_total")})` },
     range: { min: 0 },
   }),
   graph({

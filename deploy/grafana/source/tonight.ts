@@ -8,6 +8,8 @@ const NO_RUN = "no run";
 const SHARE = { min: 0, max: 1 };
 /** Where ContangoPoorFit fires. */
 const POOR_FIT_BP = 25;
+/** Where ContangoSelfCheckFailed fires. */
+const SELF_CHECK_BP = 10;
 
 /** A restarted run may be another instance, and is still the same line. */
 const gauge = (name: string): string => `max(contango_${name}{${RUN}})`;
@@ -53,13 +55,23 @@ const now = [
   }),
   stat({
     title: "Fit error",
-    description: `Mean absolute index vol error at the best point so far. Red from ${POOR_FIT_BP} bp.`,
+    description: `Mean absolute error at the best point so far; a spread's tick counts as 5 bp. Red from ${POOR_FIT_BP} bp.`,
     unit: BASIS_POINTS,
     queries: { "{{model}} {{commodity}}": `1e4 * ${byModel("fit_error_ratio")}` },
     show: "value_and_name",
     colours: ["text", [0, "green"], [POOR_FIT_BP, "red"]],
     decimals: 1,
     absent: "no fit",
+  }),
+  stat({
+    title: "Self-check",
+    description: `Each model's largest simulated less fitted vol, beyond noise. Red from ${SELF_CHECK_BP} bp either way.`,
+    unit: BASIS_POINTS,
+    queries: { "{{model}} {{commodity}}": `1e4 * abs(${byModel("self_check_error_ratio")})` },
+    show: "value_and_name",
+    colours: ["text", [0, "green"], [SELF_CHECK_BP, "red"]],
+    decimals: 1,
+    absent: "not yet",
   }),
   stat({
     title: "Workers",
@@ -93,10 +105,12 @@ const progress = [
     absent: NO_RUN,
   }),
   bars({
-    title: "Ladders",
-    description: "The bumped models of the vega ladders are built; then prices, deltas and vegas are simulated.",
+    title: "Prices and risk",
+    description:
+      "The ladders' rungs; prices, deltas and vegas; and theta, scenarios, parameter risk and the day's change. " +
+      "They advance side by side.",
     unit: "percentunit",
-    queries: phases("bumps", "pricing"),
+    queries: phases("bumps", "pricing", "repricing"),
     colours: ["blue", [1, "green"]],
     range: SHARE,
     decimals: 0,
@@ -107,7 +121,7 @@ const progress = [
 const search = [
   graph({
     title: "Convergence",
-    description: "The best sum of absolute index vol errors. It can jump when the search moves on to more paths.",
+    description: "The least loss over index and spread options. It can jump when the search moves on to more paths.",
     unit: BASIS_POINTS,
     queries: { "{{model}} {{commodity}}": `1e4 * ${byModel("fit_loss")}` },
     logarithmic: true,
@@ -165,7 +179,7 @@ const lastRun = [
 const nights = [
   graph({
     title: "Final fit error",
-    description: "Mean absolute index vol error of the last success. Widen the time range to compare nights.",
+    description: "Mean absolute error of the last success. Widen the time range to compare nights.",
     unit: BASIS_POINTS,
     queries: { "{{model}} {{commodity}}": `1e4 * ${byModel("last_success_fit_error_ratio")}` },
     colours: ["green", [POOR_FIT_BP, "red"]],
@@ -176,6 +190,16 @@ const nights = [
     description: "The last success's largest simulated less fitted vol, beyond noise. A run warns from 10 bp either way.",
     unit: BASIS_POINTS,
     queries: { "{{model}} {{commodity}}": `1e4 * ${byModel("last_success_self_check_error_ratio")}` },
+  }),
+  graph({
+    title: "Warnings",
+    description: "The last success's warnings that can change a figure and are not accepted. They are for the desk.",
+    unit: "short",
+    queries: {
+      all: `sum(max by (code) (contango_last_success_warnings{${RUN}}))`,
+      "{{code}}": `max by (code) (contango_last_success_warnings{${RUN}}) > 0`,
+    },
+    range: { min: 0 },
   }),
   graph({
     title: "Final micro parameters",

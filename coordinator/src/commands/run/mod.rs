@@ -6,6 +6,7 @@ mod record;
 mod supervisor;
 
 use std::io::Write;
+use std::panic::resume_unwind;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -91,14 +92,23 @@ pub fn run(
         exit_code: failure.map_or(0, Failure::exit_code),
         tasks: run.metrics.farm.counts(),
         progress: run.progress.snapshot(),
+        warnings: result
+            .iter()
+            .flat_map(|it| open_warnings(&it.finished.findings.results))
+            .cloned()
+            .collect(),
     };
     run.settings.destinations.publish(&run.settings.name, &ending);
     result
 }
 
+/// The code of each warning that can change a figure, and is not accepted.
+fn open_warnings(results: &Results) -> impl Iterator<Item = &String> {
+    results.notices.iter().filter(|notice| notice.needs_attention()).map(|notice| &notice.code)
+}
+
 fn strictly(results: &Results) -> Result<(), Failure> {
-    let open = results.notices.iter().filter(|notice| notice.needs_attention());
-    let mut codes: Vec<String> = open.map(|notice| format!("{:?}", notice.code)).collect();
+    let mut codes: Vec<String> = open_warnings(results).map(|code| format!("{code:?}")).collect();
     codes.dedup();
     if codes.is_empty() {
         return Ok(());
@@ -128,8 +138,12 @@ pub struct Inputs {
 
 impl Run {
     fn complete(&self, source: &JobSource) -> Result<Completed, Failure> {
-        let job = source.load()?;
-        let earlier = self.options.from.as_deref().map(contango_input::load_earlier).transpose()?;
+        let from = self.options.from.as_deref();
+        let (job, earlier) = std::thread::scope(|scope| {
+            let earlier = from.map(|folder| scope.spawn(|| contango_input::load_earlier(folder)));
+            (source.load(), earlier.map(|it| it.join().unwrap_or_else(|panic| resume_unwind(panic))))
+        });
+        let (job, earlier) = (job?, earlier.transpose()?);
         contango_study::preview(&job, earlier.as_ref())?;
         let inputs = Arc::new(Inputs { job, earlier });
 

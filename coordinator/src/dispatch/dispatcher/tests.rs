@@ -266,7 +266,6 @@ fn a_task_is_split_for_idle_slots_of_other_workers_as_far_as_that_pays() {
     assert_eq!(count(8, 64, 64, (0.02, 0.06)), 64, "no slot is idle");
     assert_eq!(count(1, 64, 5, (0.02, 0.06)), 5, "its threads share the task anyway");
     assert_eq!(count(8, 64, 1, (0.2, 0.06)), 2, "the setup is most of it");
-    assert!(count(8, 64, 65, (0.01, 10.0)) > 2 * 65, "one task would be left over");
 }
 
 #[test]

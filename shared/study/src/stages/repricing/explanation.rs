@@ -14,10 +14,12 @@ use contango_quant::local_vol::{Conditions, LocalVol};
 use contango_quant::markets::Markets;
 use contango_quant::products::{Deal, Payoff};
 use contango_quant::underlying::{Needs, Series, extend_needs};
+use rayon::prelude::*;
 
 use super::past::Past;
 use super::{Change, Figure, Repricer};
 use crate::error::StudyError;
+use crate::farm::Halted;
 use crate::plan::{self, Plan};
 use crate::progress::Span;
 use crate::results::{Explanation, ProductResult, Results, Solved};
@@ -85,21 +87,28 @@ fn deals(plan: &Plan, solved: &[Option<Solved>], earlier: &Results) -> Vec<Optio
 
 impl Books {
     /// `markets` are those of the first three.
-    fn new(pricer: &Repricer, deals: &[Option<Deal>], markets: [&Markets; 3]) -> Self {
+    fn new(pricer: &Repricer, deals: &[Option<Deal>], markets: [&Markets; 3]) -> Result<Self, Halted> {
+        let on = |markets: &Markets| {
+            let mut payoffs: Vec<_> =
+                deals.par_iter().map(|deal| markets.payoff(deal.as_ref()?).ok()).collect();
+            let written: Vec<usize> = (0..payoffs.len()).filter(|&trade| payoffs[trade].is_some()).collect();
+            let too_long = markets.check_reach(payoffs.iter().flatten()).err().unwrap_or_default();
+            too_long.into_iter().for_each(|(at, _)| payoffs[written[at]] = None);
+            payoffs.into_iter()
+        };
+        let mut in_each = pricer.study.over_trades(deals.len(), || markets.map(on))?;
         let (mut books, mut unknown) = (Self::default(), Vec::new());
         for ((deal, today), product) in deals.iter().zip(pricer.payoffs).zip(&pricer.study.job.products) {
-            let on = |markets: &Markets| {
-                markets.payoff(deal.as_ref()?).ok().filter(|payoff| markets.check_reach([payoff]).is_ok())
-            };
-            let [earlier, held, at_earlier_rates, today] = match markets.map(on) {
-                [Some(earlier), Some(held), Some(at_earlier_rates)] => {
-                    [earlier, held, at_earlier_rates, today.clone()]
-                }
-                _ => {
-                    unknown.extend(deal.as_ref().map(|_| quoted(&product.name)));
-                    Default::default()
-                }
-            };
+            let [earlier, held, at_earlier_rates, today] =
+                match in_each.each_mut().map(|it| it.next().flatten()) {
+                    [Some(earlier), Some(held), Some(at_earlier_rates)] => {
+                        [earlier, held, at_earlier_rates, today.clone()]
+                    }
+                    _ => {
+                        unknown.extend(deal.as_ref().map(|_| quoted(&product.name)));
+                        Default::default()
+                    }
+                };
             books.earlier.push(earlier);
             books.held.push(held);
             books.at_earlier_rates.push(at_earlier_rates);
@@ -107,7 +116,7 @@ impl Books {
         }
         let warning = Code::Unexplained.listing("these trades' terms cannot be valued on the earlier run's market, so their whole change is remainder", unknown);
         warning.into_iter().for_each(|warning| pricer.study.warn(warning));
-        books
+        Ok(books)
     }
 
     /// What any of them reads, and at least what the job does.
@@ -165,7 +174,7 @@ fn causes(
     );
     let mut at_earlier_rates = today.clone();
     at_earlier_rates.discount = past.markets.discount.clone();
-    let books = Books::new(pricer, deals, [&past.markets, &held, &at_earlier_rates]);
+    let books = Books::new(pricer, deals, [&past.markets, &held, &at_earlier_rates])?;
     let needs = books.needs(plan);
     let (roots, horizon) =
         (today.roots_of_all(needs.keys()), needs.values().copied().max().unwrap_or(today.valuation_date));
