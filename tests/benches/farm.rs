@@ -5,11 +5,20 @@ use std::process::{Command, ExitCode};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use contango_quant::estimate::Estimate;
 use contango_tests::nats::{NatsServer, free_port, start_worker, worker_command};
 use contango_tests::{TestJob, finish, http};
 
-/// The two sides take turns, and each keeps its best time: noise only ever adds.
-const ROUNDS: usize = 5;
+/// The mean ratio of two sides' times, and its standard error. They take turns to go first, so that a drift of the
+/// machine's speed cancels.
+fn ratio(rounds: usize, measured: impl Fn() -> f64, plain: impl Fn() -> f64) -> Estimate {
+    let pair = |round: usize| {
+        let first = round.is_multiple_of(2).then(&plain);
+        (measured() / first.unwrap_or_else(&plain)).ln()
+    };
+    let log = Estimate::from_blocks((0..rounds).map(pair).collect::<Vec<_>>());
+    Estimate { value: log.value.exp(), stderr: log.value.exp() * log.stderr }
+}
 
 fn seconds(job: &TestJob, flags: &[&str]) -> f64 {
     std::fs::remove_dir_all(job.file("out")).ok();
@@ -19,46 +28,48 @@ fn seconds(job: &TestJob, flags: &[&str]) -> f64 {
     started.elapsed().as_secs_f64()
 }
 
-/// The run's time, and the time spent in scrapes.
-fn scraped_seconds(job: &TestJob) -> (f64, f64) {
+fn scraped_seconds(job: &TestJob) -> f64 {
     let address = format!("127.0.0.1:{}", free_port());
     let (running, ended) = mpsc::channel::<()>();
     std::thread::scope(|scope| {
         let address = &address;
-        let scraper = scope.spawn(move || {
-            let mut spent = Duration::ZERO;
+        scope.spawn(move || {
+            let mut scrapes = 0;
             while ended.recv_timeout(Duration::from_secs(1)) == Err(RecvTimeoutError::Timeout) {
-                let started = Instant::now();
-                if http::get(address, "/metrics").is_ok() {
-                    spent += started.elapsed();
-                }
+                scrapes += usize::from(http::get(address, "/metrics").is_ok());
             }
-            assert!(!spent.is_zero(), "the run was never scraped");
-            spent.as_secs_f64()
+            assert!(scrapes > 0, "the run was never scraped");
         });
         let took = seconds(job, &["--threads", "2", "--metrics", address]);
         drop(running);
-        (took, scraper.join().unwrap())
+        took
     })
 }
 
 fn main() -> ExitCode {
     let Some(server) = NatsServer::start("the farm benchmark") else { return ExitCode::FAILURE };
-    let job = TestJob::example("paper").remove("macro").remove("products").remove("risk");
-    let job = job.set("search", "{ method = 'direct', global_evaluations = 200, local_evaluations = 60 }");
-    let (mut plain, mut on_farm, mut scraped) = (f64::MAX, f64::MAX, (f64::MAX, 0.0));
-    for _ in 0..ROUNDS {
-        plain = plain.min(seconds(&job, &["--threads", "2"]));
-        scraped = std::cmp::min_by(scraped, scraped_seconds(&job), |a, b| a.0.total_cmp(&b.0));
+    let (study, search) = (TestJob::example("paper"), TestJob::example("paper"));
+    let search = search.remove("macro").remove("products").remove("risk");
+    let search =
+        search.set("search", "{ method = 'direct', global_evaluations = 200, local_evaluations = 60 }");
+    let on_threads = |job| seconds(job, &["--threads", "2"]);
+    let on_workers = |job| {
         // New workers, whose caches are as cold as a new process's.
         let _workers =
             [(); 2].map(|()| start_worker(worker_command(&server.url()).env("CONTANGO_LOG_LEVEL", "info")));
-        on_farm = on_farm.min(seconds(&job, &["--nats", &server.url()]));
+        seconds(job, &["--nats", &server.url()])
+    };
+    let ratios = [
+        ("two workers, the paper's study", 1.05, ratio(6, || on_workers(&study), || on_threads(&study))),
+        ("two workers, a short search", 1.05, ratio(12, || on_workers(&search), || on_threads(&search))),
+        ("scraped every second", 1.02, ratio(6, || scraped_seconds(&search), || on_threads(&search))),
+    ];
+    for (what, limit, it) in ratios {
+        println!(
+            "{what:32}{:.3} ± {:.3} times as long as two threads (limit {limit})",
+            it.value,
+            it.half_width()
+        );
     }
-    println!("two in-process threads   {plain:.2} s");
-    println!("two one-thread workers   {on_farm:.2} s, {:.3} times as long (limit 1.05)", on_farm / plain);
-    let (scraped, in_scrapes) = scraped;
-    println!("scraped every second     {scraped:.2} s, {:.3} times as long (limit 1.02)", scraped / plain);
-    println!("  a scrape was open for {:.2}% of that time", 100.0 * in_scrapes / scraped);
-    ExitCode::from(u8::from(on_farm > 1.05 * plain || scraped > 1.02 * plain))
+    ExitCode::from(u8::from(ratios.iter().any(|&(_, limit, it)| it.value > limit)))
 }

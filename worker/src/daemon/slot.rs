@@ -1,8 +1,10 @@
 //! One slot's life: take an order, compute it, report, and take the next.
 
+use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
+use async_nats::Subject;
 use async_nats::jetstream::AckKind;
 use bytes::Bytes;
 use contango_protocol::codec::MAX_VALUE_BYTES;
@@ -23,8 +25,9 @@ use super::{Mode, Workshop};
 /// A sick worker fails fast, and would use up every attempt of a task by itself. So it rests, for times that grow
 /// between these.
 const RESTS: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(10)];
-/// A task that ends within this is not reported as started, which halves the messages of short ones.
-const UNANNOUNCED: Duration = Duration::from_millis(20);
+/// A task that ends within this is not reported as started, and is acknowledged with its answer. So a short one
+/// wakes the server once.
+const UNANNOUNCED: Duration = Duration::from_millis(100);
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_CAUSE_CHARS: usize = 2000;
 
@@ -41,13 +44,11 @@ pub async fn serve(workshop: Rc<Workshop>, index: usize) {
         };
         let Some(receipt) = message.reply else { continue };
         let is_redelivered = deliveries(&receipt) != Some(1);
-        // From here on the coordinator decides what is tried again.
-        workshop.connection.client.publish(receipt, AckKind::Ack.into()).await.ok();
         match frame::open::<Order>(&message.payload) {
             Ok(order) => {
                 let (task, is_repeat) = (TaskId::of(&order.task), order.attempt > 1 || is_redelivered);
                 enter(SlotState::Busy { job: order.job, task });
-                if workshop.fulfil(task, order, is_repeat).await {
+                if workshop.fulfil((task, order), receipt, is_repeat).await {
                     rests.reset();
                 } else {
                     enter(SlotState::Resting);
@@ -60,6 +61,7 @@ pub async fn serve(workshop: Rc<Workshop>, index: usize) {
                     FrameError::OtherVersion(_) => Mishap::OtherVersion,
                     FrameError::Corrupt(_) => Mishap::Corrupt,
                 });
+                workshop.acknowledge(Some(receipt)).await;
             }
         }
     }
@@ -76,10 +78,14 @@ fn deliveries(receipt: &str) -> Option<u64> {
 
 impl Workshop {
     /// Returns whether the task was answered.
-    async fn fulfil(&self, task: TaskId, order: Order, is_repeat: bool) -> bool {
+    async fn fulfil(&self, (task, order): (TaskId, Order), receipt: Subject, is_repeat: bool) -> bool {
         let (job, attempt, kind, worker) = (order.job, order.attempt, order.task.kind(), &self.id);
         let report = |event| Report { task, attempt, worker: worker.clone(), event };
-        let announce = async || self.send(job, frame::seal(&report(Event::Started))).await;
+        let receipt = Cell::new(Some(receipt));
+        let announce = async || {
+            self.send(job, frame::seal(&report(Event::Started))).await;
+            self.acknowledge(receipt.take()).await;
+        };
         if is_repeat {
             // It may have killed its last worker, so the coordinator must know who has it now.
             announce().await;
@@ -120,7 +126,15 @@ impl Workshop {
             }
         }
         self.send(job, answer.unwrap_or_else(|event| frame::seal(&report(event)))).await;
+        self.acknowledge(receipt.take()).await;
         answered
+    }
+
+    /// From here on it is the coordinator, and not the server, that has an order tried again.
+    async fn acknowledge(&self, receipt: Option<Subject>) {
+        if let Some(receipt) = receipt {
+            self.connection.client.publish(receipt, AckKind::Ack.into()).await.ok();
+        }
     }
 
     /// A `Done`, or the event that says why not.

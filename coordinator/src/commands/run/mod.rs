@@ -161,11 +161,15 @@ impl Run {
         let finished = supervisor
             .run(move || Ok(contango_study::run(&read.job, read.earlier.as_ref(), &*workers, &progress)?));
         drop(display);
-        farm.stop(finished.is_ok());
-        let finished =
-            finished.map_err(|failure| farm.refusal().unwrap_or_else(|| self.resumable(failure)))?;
+        let finished = finished.map_err(|failure| {
+            farm.stop(false);
+            farm.refusal().unwrap_or_else(|| self.resumable(failure))
+        })?;
 
-        let mut files = contango_report::files(&inputs.job, &finished.findings, inputs.earlier.as_ref());
+        let mut files = std::thread::scope(|scope| {
+            scope.spawn(|| farm.stop(true));
+            contango_report::files(&inputs.job, &finished.findings, inputs.earlier.as_ref())
+        });
         files.push((
             record::FILE_NAME,
             record::render(&self.settings, job_id, self.started, &self.metrics.farm),

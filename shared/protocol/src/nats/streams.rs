@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, pull};
 use async_nats::jetstream::context::ConsumerInfoErrorKind;
-use async_nats::jetstream::stream;
+use async_nats::jetstream::stream::{ConsumerError, ConsumerErrorKind};
+use async_nats::jetstream::{ErrorCode, stream};
 
 use super::connection::Connection;
 use super::names;
@@ -44,7 +45,6 @@ pub async fn ensure(connection: &Connection, options: &NatsOptions) -> Result<()
         num_replicas,
         ..Default::default()
     };
-    // Workers acknowledge an order as they take it, so any `max_ack_pending` of the server's will do.
     let consumer = pull::Config {
         durable_name: Some(names::consumer()),
         filter_subject: names::consumer_filter(),
@@ -52,11 +52,23 @@ pub async fn ensure(connection: &Connection, options: &NatsOptions) -> Result<()
         ack_wait: options.ack_wait,
         max_deliver: MAX_DELIVERIES,
         max_waiting: MAX_SLOTS,
+        max_ack_pending: MAX_SLOTS,
         inactive_threshold: OBJECT_LIFETIME,
         ..Default::default()
     };
     let queue = jetstream.get_or_create_stream(queue).await.map_err(|error| error.to_string())?;
-    queue.create_consumer(consumer).await.map(drop).map_err(|error| error.to_string())
+    let created = match queue.create_consumer(consumer.clone()).await {
+        // Zero takes the server's own figure. Workers acknowledge an order soon after they take it, so that will do.
+        Err(error) if is_over_ack_limit(&error) => {
+            queue.create_consumer(pull::Config { max_ack_pending: 0, ..consumer }).await
+        }
+        settled => settled,
+    };
+    created.map(drop).map_err(|error| error.to_string())
+}
+
+fn is_over_ack_limit(error: &ConsumerError) -> bool {
+    matches!(error.kind(), ConsumerErrorKind::JetStream(it) if it.error_code() == ErrorCode::CONSUMER_MAX_PENDING_ACK_EXCESS)
 }
 
 /// The tasks of this version in the work queue.

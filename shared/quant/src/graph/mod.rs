@@ -10,8 +10,7 @@ mod separate;
 mod tests;
 mod value;
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
