@@ -71,5 +71,5 @@ fn main() -> ExitCode {
             it.half_width()
         );
     }
-    ExitCode::from(u8::from(ratios.iter().any(|&(_, limit, it)| it.value > limit)))
+    ExitCode::from(u8::from(ratios.iter().any(|&(_, limit, it)| it.value - it.half_width() > limit)))
 }

@@ -87,10 +87,7 @@ impl Soak {
 
     fn start_run(&mut self, desk: usize) {
         let mut command = self.desks[desk].job.run_command("farm");
-        command
-            .args(["--nats", &self.cluster.urls()])
-            .envs(AS_COORDINATOR)
-            .env("CONTANGO_NATS_CONNECT_WAIT", "2m");
+        command.args(["--nats", &self.cluster.urls()]).envs(AS_COORDINATOR);
         self.desks[desk].run = Some(Process::spawn(&mut command));
     }
 

@@ -52,7 +52,7 @@ fn leader(cluster: &Cluster, stream: &str) -> usize {
 fn losing_the_leader_of_three_servers_changes_nothing() {
     let Some(mut cluster) = Cluster::start("three servers", "", &[]) else { return };
     let worker = start_worker(&mut worker_command(&cluster.urls()));
-    let mut run = Run::start_with(&cluster.urls(), &[("CONTANGO_NATS_CONNECT_WAIT", "60s")]);
+    let mut run = Run::start(&cluster.urls());
     freeze_in_a_task(&worker);
     let leader = leader(&cluster, names::TASK_STREAM);
     cluster.servers[leader].process.kill();
@@ -63,7 +63,7 @@ fn losing_the_leader_of_three_servers_changes_nothing() {
 #[test]
 fn a_frozen_server_of_three_fails_no_download_and_takes_no_newcomer() {
     let Some(cluster) = Cluster::start("a frozen server", "", &[]) else { return };
-    let mut run = Run::start_with(&cluster.urls(), &[("CONTANGO_NATS_CONNECT_WAIT", "60s")]);
+    let mut run = Run::start(&cluster.urls());
     run.process.wait_for("waiting for workers", 1);
     cluster.servers[leader(&cluster, "OBJ_contango_inputs")].process.signal("STOP");
     // With no cache, every task downloads its inputs.

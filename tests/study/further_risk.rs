@@ -4,7 +4,7 @@ use contango_quant::black::{self, Right, normal_cdf};
 use contango_tests::TestJob;
 use serde_json::Value;
 
-use crate::{assert_near, estimate, number, rows, until};
+use crate::{assert_near, estimate, notice, number, rows, until};
 
 pub const RATE: f64 = 0.0175;
 const YEARS: f64 = 91.0 / 365.0;
@@ -244,4 +244,22 @@ fn a_scenario_that_leaves_no_market_is_refused() {
     ] {
         stochastic().set("scenarios", &format!("[{{ {scenario} }}]")).check().is_refused(&[words]);
     }
+}
+
+#[test]
+fn a_parameter_whose_step_cannot_keep_the_smiles_is_warned_of() {
+    // Under `a` = 2 April's options leave almost no variance of their own, and under less they leave none.
+    let warning = |april: f64| {
+        let job = stochastic()
+            .write("futures_options.csv", format!("contract,strike,vol\nCLH20,60,0.45\nCLJ20,60,{april}\n"))
+            .set("micro", "{ a = 2, beta = 0, chi = 0, rho = 0, kappa = 1, theta = 1, v0 = 1 }")
+            .set(
+                "products",
+                "[{ name = 'put', type = 'european', option = 'put', strike = 1, maturity = 2020-03-02 }]",
+            )
+            .set("numerics", "{ pricing_paths = 1000, max_refinement = 1 }");
+        notice(&job.set("risk", "{ parameters = true }").results(), "inexact-bump").map(String::from)
+    };
+    assert!(warning(0.311).unwrap().contains("`a` at 1.900, the smiles are held only to within"));
+    assert_eq!(warning(0.33), None);
 }

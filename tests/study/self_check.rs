@@ -79,6 +79,7 @@ fn a_ladder_on_a_branched_surface_adds_up_to_its_parallel_vega() {
     let results = job.set("numerics", "{ pricing_paths = 65536 }").results();
     assert!(notice(&results, "surface-branches").unwrap().contains("CLJ20 of 2020-03-17 from CLG20"));
     assert_eq!((notice(&results, "quote-missed"), notice(&results, "inexact-bump")), (None, None));
+    assert!((0.0..1e-5).contains(&results["capped_tangents"].as_f64().unwrap()));
     let put = &results["products"][0]["micro"];
     let (total, shift) = (estimate(&put["total_vega"]), estimate(&put["vol_shift"]));
     // A point up is convex by 0.7% here, which the central bumps are not.

@@ -21,7 +21,7 @@ pub enum ToDispatch {
     Need(Vec<Wanted>),
     Offer(Vec<Wanted>),
     Queued(TaskId),
-    Report(Report),
+    Report(Box<Report>),
     Heartbeat {
         worker: WorkerId,
         held: Vec<TaskId>,
@@ -123,7 +123,7 @@ impl Handler<ToDispatch> for DispatchActor {
                 if let Event::Failed(cause) | Event::Hindered(cause) = &report.event {
                     tracing::warn!(job = %self.job, task = %report.task, worker = %report.worker, cause, "a task got no answer");
                 }
-                dispatcher.on_report(now, report);
+                dispatcher.on_report(now, *report);
             }
             ToDispatch::Heartbeat { worker, held, idle } => {
                 dispatcher.on_heartbeat(now, &worker, &held, idle)

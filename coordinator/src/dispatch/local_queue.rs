@@ -36,8 +36,9 @@ impl Queue for LocalQueue {
     fn send(self: Rc<Self>, id: TaskId, Order { job, attempt, task }: Order, inputs: Vec<Blob>) {
         let (dispatch, worker, kind) = (self.listeners.dispatch.clone(), self.worker.clone(), task.kind());
         dispatch.do_send(ToDispatch::Queued(id));
-        let report =
-            move |event| dispatch.do_send(ToDispatch::Report(Report { task: id, attempt, worker, event }));
+        let report = move |event| {
+            dispatch.do_send(ToDispatch::Report(Report { task: id, attempt, worker, event }.into()))
+        };
         let report_start = report.clone();
         let on_start = move || {
             tracing::debug!(%job, task = %id, kind, attempt, "task started");
@@ -48,7 +49,7 @@ impl Queue for LocalQueue {
 
     fn collect(self: Rc<Self>, report: Report) {
         let event = Event::Failed("an in-process worker stores no answers".into());
-        self.listeners.dispatch.do_send(ToDispatch::Report(Report { event, ..report }));
+        self.listeners.dispatch.do_send(ToDispatch::Report(Report { event, ..report }.into()));
     }
 
     fn close(self: Rc<Self>) -> LocalBoxFuture<'static, ()> {

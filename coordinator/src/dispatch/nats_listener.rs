@@ -101,7 +101,7 @@ pub async fn spawn(
         loop {
             tokio::select! {
                 Some(message) = reports.next() => if let Some(report) = gate.open(&message) {
-                    listeners.dispatch.do_send(ToDispatch::Report(report));
+                    listeners.dispatch.do_send(ToDispatch::Report(Box::new(report)));
                 },
                 Some(message) = heartbeats.next() => if let Some(heartbeat) = gate.open(&message) {
                     listeners.roster.do_send(ToRoster::Heartbeat(heartbeat));

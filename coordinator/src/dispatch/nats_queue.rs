@@ -26,8 +26,10 @@ use crate::failure::Failure;
 
 /// The server's state is checked at most this often.
 const REPAIR_INTERVAL: Duration = Duration::from_secs(2);
+/// What a cluster that has just started, or lost a server, is given to elect its leaders.
+const ELECTIONS: Duration = Duration::from_secs(60);
 const CLEAN_UP_TIMEOUT: Duration = Duration::from_secs(5);
-/// Together they keep at most 16 MiB on its way, a quarter of what a server lets a client fall behind.
+/// Together they keep about 16 MiB on the way, a quarter of what a server lets a client fall behind.
 const TRANSFERS_AT_ONCE: usize = 32;
 
 /// When an input was last known to be on the server. The lock makes orders wait for one upload.
@@ -58,9 +60,10 @@ impl NatsQueue {
         let connection =
             Connection::open(&options, Role::Coordinator, &name, Some(options.connect_wait)).await?;
         let (started, mut backoff) = (Instant::now(), Backoff::default());
-        // A cluster that has just started needs a moment to elect its leaders.
+        let is_cluster = connection.client.server_info().cluster.is_some();
+        let patience = options.connect_wait.max(if is_cluster { ELECTIONS } else { Duration::ZERO });
         while let Err(cause) = streams::ensure(&connection, &options).await {
-            if started.elapsed() >= options.connect_wait {
+            if started.elapsed() >= patience {
                 return Err(Failure::Other(format!(
                     "cannot set up the work queue at {}: {cause}. The server needs JetStream (nats-server -js), \
                      as many servers as nats_replicas, and a coordinator's rights for this login",
@@ -202,7 +205,7 @@ impl Queue for NatsQueue {
             let event = self.connection.persist(async || self.download(&name).await).await;
             let event = event
                 .unwrap_or_else(|cause| Event::Hindered(format!("its answer cannot be fetched: {cause}")));
-            self.listeners.dispatch.do_send(ToDispatch::Report(Report { event, ..report }));
+            self.listeners.dispatch.do_send(ToDispatch::Report(Report { event, ..report }.into()));
             self.answers.discard(&name).await;
         });
     }

@@ -1,6 +1,7 @@
 //! Decides what to send and when. It has no clock, thread or network: events come in through the
 //! `on_*` methods with the time, and decisions go out as [`Action`]s.
 
+mod entry;
 mod recovery;
 #[cfg(test)]
 mod simulation;
@@ -13,11 +14,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use contango_protocol::message::{Answer, Event, Report, TaskId, WorkerId};
-use contango_protocol::piece::{Piece, Workload};
+use contango_protocol::piece::Piece;
 use contango_protocol::task::Task;
 
+pub use self::entry::Wanted;
+use self::entry::{Entry, Stage, Weight};
 pub use self::recovery::REFUSAL_ACK_WAITS;
-use self::recovery::Setback;
 use self::splitting::Split;
 use crate::load::{Capacity, Load, Retry};
 
@@ -36,25 +38,6 @@ pub struct Policy {
     pub ack_wait: Duration,
     /// How many failures and lost workers one task may cause.
     pub max_attempts: usize,
-}
-
-/// A task that is needed or offered.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Wanted {
-    pub id: TaskId,
-    pub task: Arc<Task>,
-    pub workload: Workload,
-}
-
-impl Wanted {
-    pub fn new(task: Task, workload: Workload) -> Self {
-        Self { id: TaskId::of(&task), task: Arc::new(task), workload }
-    }
-
-    /// The microseconds that it is expected to take.
-    fn cost(&self) -> u64 {
-        (1e6 * self.workload.effort.total()).ceil() as u64
-    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -92,82 +75,6 @@ pub enum Action {
         id: TaskId,
         cause: String,
     },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Stage {
-    /// Held back, so that other jobs get their turn in the queue.
-    Waiting,
-    Sending,
-    Queued {
-        since: Time,
-    },
-    Running {
-        since: Time,
-    },
-    /// Answered; the answer is on its way from the object store.
-    Collecting,
-}
-
-struct Entry {
-    wanted: Wanted,
-    /// Its part of the backlog. A piece has its share of the whole's, without the setup that it repeats.
-    cost: u64,
-    /// The task that it is a piece of.
-    whole: Option<TaskId>,
-    stage: Stage,
-    speculative: bool,
-    asked: Time,
-    attempt: u32,
-    /// The workers that are computing it, and when each last said so.
-    holders: BTreeMap<WorkerId, Time>,
-    setbacks: Vec<Setback>,
-    /// How often it was sent again because nothing was heard of it.
-    resends: u32,
-    /// When the server first hindered it.
-    hindered: Option<Time>,
-    copied: bool,
-}
-
-/// What an entry adds to the dispatcher's counts.
-#[derive(Clone, Copy)]
-struct Weight {
-    stage: Stage,
-    speculative: bool,
-    cost: u64,
-}
-
-impl Entry {
-    fn new(asked: Time, wanted: Wanted, speculative: bool) -> Self {
-        Self {
-            cost: wanted.cost(),
-            wanted,
-            whole: None,
-            stage: Stage::Waiting,
-            speculative,
-            asked,
-            attempt: 0,
-            holders: BTreeMap::new(),
-            setbacks: Vec::new(),
-            resends: 0,
-            hindered: None,
-            copied: false,
-        }
-    }
-
-    fn weight(&self) -> Weight {
-        Weight { stage: self.stage, speculative: self.speculative, cost: self.cost }
-    }
-}
-
-impl Load {
-    fn count_of(&mut self, stage: Stage) -> &mut usize {
-        match stage {
-            Stage::Waiting => &mut self.waiting,
-            Stage::Sending | Stage::Queued { .. } => &mut self.queued,
-            Stage::Running { .. } | Stage::Collecting => &mut self.running,
-        }
-    }
 }
 
 pub struct Dispatcher {

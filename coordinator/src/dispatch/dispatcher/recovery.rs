@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use contango_protocol::message::{HEARTBEAT_INTERVAL, TaskId, WorkerId};
 
+use super::entry::Setback;
 use super::{Action, Dispatcher, Retry, Stage, Time};
 
 /// A task straggles once it has run this many times longer than is typical of its kind and size.
@@ -17,12 +18,6 @@ const BUSY_ACK_WAITS: u32 = 6;
 const MAX_DOUBLINGS: u32 = 4;
 /// A server that is reachable, and refuses a task for this many ack waits, ends the run.
 pub const REFUSAL_ACK_WAITS: u32 = 12;
-
-#[derive(PartialEq)]
-pub(super) enum Setback {
-    Failed { attempt: u32, worker: WorkerId, cause: String },
-    Lost(WorkerId),
-}
 
 impl Dispatcher {
     /// `held` are this job's tasks that the worker computes; one of its slots has been free for `idle`.

@@ -38,7 +38,7 @@ fn label_of(task: &Task) -> u64 {
 #[derive(Clone)]
 enum Happening {
     OrderArrives(Order),
-    ReportArrives(Report),
+    ReportArrives(Box<Report>),
     HeartbeatArrives { worker: usize, held: Vec<TaskId>, idle: Duration },
     TaskEnds { worker: usize, order: Order },
     Tick,
@@ -130,14 +130,15 @@ impl World {
     }
 
     fn report(&mut self, worker: usize, Order { id, attempt, .. }: Order, event: Event) {
-        self.transmit(Happening::ReportArrives(Report { task: id, attempt, worker: name(worker), event }));
+        let report = Report { task: id, attempt, worker: name(worker), event };
+        self.transmit(Happening::ReportArrives(report.into()));
     }
 
     fn happen(&mut self, happening: Happening) {
         let now = self.now;
         match happening {
             Happening::OrderArrives(order) => self.queue.push_back(order),
-            Happening::ReportArrives(report) => self.dispatcher.on_report(now, report),
+            Happening::ReportArrives(report) => self.dispatcher.on_report(now, *report),
             Happening::HeartbeatArrives { worker, held, idle } => {
                 self.roster.on_heartbeat(now, &name(worker), self.workers[worker].slots, 0);
                 self.dispatcher.on_heartbeat(now, &name(worker), &held, idle);

@@ -28,30 +28,27 @@ pub(super) struct Split {
 
 impl Dispatcher {
     pub(super) fn send_or_split(&mut self, id: TaskId) {
-        let pieces = self.pieces_for(&self.tasks[&id]);
-        if pieces.is_empty() {
-            return self.send(id);
-        }
-        let Some(Entry { wanted: Wanted { task, workload, .. }, cost, asked, speculative, .. }) =
-            self.remove(id)
-        else {
-            return;
-        };
-        let mut split = Split { task, pieces: Vec::new(), answers: BTreeMap::new() };
-        for piece in pieces {
+        let Entry { wanted: Wanted { task, workload, .. }, cost, asked, speculative, .. } = &self.tasks[&id];
+        let entry = |piece: Piece| {
             let share = workload.share(piece.chunks);
             let effort = Effort { paths: share * workload.effort.paths, ..workload.effort };
-            let wanted = Wanted::new(split.task.cut(piece), Workload { effort, chunks: Vec::new() });
-            let own = wanted.id;
-            self.insert(Entry {
-                whole: Some(id),
-                cost: (share * cost as f64).ceil() as u64,
-                ..Entry::new(asked, wanted, speculative)
-            });
-            self.send(own);
-            split.pieces.push((own, piece));
+            let wanted = Wanted::new(task.cut(piece), Workload { effort, chunks: Vec::new() });
+            let cost = (share * *cost as f64).ceil() as u64;
+            (piece, Entry { whole: Some(id), cost, ..Entry::new(*asked, wanted, *speculative) })
+        };
+        let entries: Vec<_> = self.pieces_for(&self.tasks[&id]).into_iter().map(entry).collect();
+        let pieces: Vec<_> = entries.iter().map(|(piece, entry)| (entry.wanted.id, *piece)).collect();
+        // Two evaluations of one point can have a block in common, and a piece serves only one whole.
+        if pieces.is_empty() || pieces.iter().any(|(own, _)| self.tasks.contains_key(own)) {
+            return self.send(id);
         }
-        self.splits.insert(id, split);
+        self.splits.insert(id, Split { task: task.clone(), pieces, answers: BTreeMap::new() });
+        self.remove(id);
+        for (_, entry) in entries {
+            let own = entry.wanted.id;
+            self.insert(entry);
+            self.send(own);
+        }
     }
 
     /// None where the task is better sent whole.

@@ -1,3 +1,4 @@
+use contango_protocol::piece::Workload;
 use contango_protocol::task::Outcome;
 use contango_quant::simulation::{Chunks, Effort};
 
@@ -284,4 +285,11 @@ fn pieces_are_retried_alone_and_joined_in_order() {
         pieces.iter().map(|(piece, _, it)| (piece.chunks.first, it.outcome.clone())).collect();
     assert_eq!(order, [0, 1, 2, 3].map(|at| (4 * at, Outcome::Probe { label: at.into() })));
     assert_eq!((*id, bench.dispatcher.load()), (probe(0).id, Load::default()));
+}
+
+#[test]
+fn of_two_tasks_with_a_block_in_common_only_one_is_split() {
+    let (mut bench, one) = (Bench::new(8, 64), divisible(0, 0.02, 0.06));
+    bench.dispatcher.on_needed(Time::ZERO, vec![Wanted { id: probe(1).id, ..one.clone() }, one]);
+    assert_eq!(bench.dispatcher.take_actions(Time::ZERO).len(), 16 + 1);
 }

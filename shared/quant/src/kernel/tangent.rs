@@ -177,3 +177,20 @@ vectorised! {
 pub fn across_lanes() {
     std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::simd::Simd;
+
+    #[test]
+    fn a_tangent_beyond_its_cap_is_held_there_and_counted() {
+        let response = Response { to_start: Tile::splat(2.0), limits: Tile::splat(10.0), ..Response::ZERO };
+        let mut tangents = Tile::splat(Row::from_fn(|lane| lane as f32 - 8.0));
+        let capped =
+            advance(Simd::chosen(), &response, &TableChange([Row([0; LANES]); CELLS]), &mut tangents);
+        // The lanes from -8 to -6, and 6 and 7.
+        assert_eq!(capped as usize, 5 * TILE);
+        assert_eq!(tangents[7], Row::from_fn(|lane| (2.0 * (lane as f32 - 8.0)).clamp(-10.0, 10.0)));
+    }
+}

@@ -147,7 +147,7 @@ impl Samples {
         self.with_delta_bias(holding.position, Estimate::from_blocks(self.sum(terms)))
     }
 
-    /// Adds figures up, block by block.
+    /// Adds figures up, block by block. With no figure at all, two blocks of zero give an estimate of zero.
     fn sum(&self, terms: impl Iterator<Item = impl Iterator<Item = f64>>) -> Vec<f64> {
         let blocks = self.risk.vegas.values().chain(self.risk.deltas.values()).next().map_or(2, Vec::len);
         terms.fold(vec![0.0; blocks], |mut sums, term| {
