@@ -70,7 +70,7 @@ struct Soak {
     outages: Vec<(Instant, Outage)>,
     next_server_fault: Instant,
     counts: BTreeMap<String, u64>,
-    faults: Vec<String>,
+    faults: usize,
 }
 
 impl Soak {
@@ -95,18 +95,19 @@ impl Soak {
     fn collect_runs(&mut self) {
         for desk in 0..self.desks.len() {
             let Some(mut run) = self.desks[desk].run.take_if(|run| !run.is_running()) else { continue };
-            let (ended, Desk { job, undisturbed, .. }) = (run.finish(), &self.desks[desk]);
+            let ended = run.finish();
             if ended.code != Some(0) {
-                self.faults.push(format!(
+                self.fault(format!(
                     "job {desk} ended with {:?}: {}",
                     ended.code,
                     ended.stderr.lines().last().unwrap_or("")
                 ));
                 continue;
             }
-            if job.read("farm/results.json") != *undisturbed {
-                self.faults.push(format!("job {desk} gave other results"));
+            if self.desks[desk].job.read("farm/results.json") != self.desks[desk].undisturbed {
+                self.fault(format!("job {desk} gave other results"));
             }
+            let job = &self.desks[desk].job;
             let record: serde_json::Value = serde_json::from_str(&job.read("farm/run.json")).unwrap();
             std::fs::remove_dir_all(job.file("farm")).unwrap();
             self.count(&format!("runs of job {desk}"), 1);
@@ -116,6 +117,23 @@ impl Soak {
                 self.count(&format!("retries, {reason}"), count.as_u64().unwrap());
             }
         }
+    }
+
+    fn replace_ended_workers(&mut self) {
+        for worker in 0..self.workers.len() {
+            if let Some(status) = self.workers[worker].status() {
+                self.fault(format!(
+                    "a worker ended by itself, with {status}:\n{}",
+                    self.workers[worker].log()
+                ));
+                self.workers[worker] = self.worker();
+            }
+        }
+    }
+
+    fn fault(&mut self, text: String) {
+        println!("FAULT: {text}");
+        self.faults += 1;
     }
 
     fn is_out(&self, outage: Outage) -> bool {
@@ -172,11 +190,13 @@ impl Soak {
         while started.elapsed() < length || self.desks.iter().any(|desk| desk.run.is_some()) {
             if started.elapsed() > length + LAST_RUNS {
                 let logs = self.desks.iter().filter_map(|desk| desk.run.as_ref().map(Process::log));
-                return self.faults.extend(logs.map(|log| format!("a run does not end:\n{log}")));
+                return self
+                    .fault(format!("these runs do not end:\n{}", logs.collect::<Vec<_>>().join("\n")));
             }
             let over: Vec<_> = self.outages.extract_if(.., |it| it.0 <= Instant::now()).collect();
             over.into_iter().for_each(|(_, outage)| self.turn(outage, "CONT"));
             self.collect_runs();
+            self.replace_ended_workers();
             if started.elapsed() < length {
                 let idle: Vec<_> =
                     (0..self.desks.len()).filter(|&desk| self.desks[desk].run.is_none()).collect();
@@ -185,8 +205,6 @@ impl Soak {
             }
             std::thread::sleep(TICK);
         }
-        let ended = self.workers.iter_mut().filter_map(|worker| (!worker.is_running()).then(|| worker.log()));
-        self.faults.extend(ended.map(|log| format!("a worker ended by itself:\n{log}")));
     }
 }
 
@@ -203,7 +221,7 @@ fn main() -> ExitCode {
         outages: Vec::new(),
         next_server_fault: Instant::now() + SERVERS_REST,
         counts: BTreeMap::new(),
-        faults: Vec::new(),
+        faults: 0,
     };
     soak.workers = (0..setting("SOAK_WORKERS", 400)).map(|_| soak.worker()).collect();
     soak.workers.iter().for_each(|worker| worker.wait_for("ready for tasks", 1));
@@ -211,8 +229,7 @@ fn main() -> ExitCode {
 
     soak.counts.iter().for_each(|(what, count)| println!("{what:24}{count:8}"));
     if soak.counts.get("retries, failed") != Some(&0) {
-        soak.faults.push("tasks failed, or no run ended".into());
+        soak.fault("tasks failed, or no run ended".into());
     }
-    soak.faults.iter().for_each(|fault| println!("FAULT: {fault}"));
-    ExitCode::from(u8::from(!soak.faults.is_empty()))
+    ExitCode::from(u8::from(soak.faults > 0))
 }
