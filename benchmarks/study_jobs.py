@@ -206,7 +206,8 @@ def desk_night(day: int) -> Path:
     path = composite(6, valuation_date=today, micro=example()["micro"], products=snowballs(1000, "note"), risk=risk)
     keys = tomllib.loads(path.read_text())
     for number, own in enumerate(keys["commodities"].values()):
-        table = shutil.copy(path.with_name("index_options.csv"), path.with_name(f"index_{number}.csv"))
+        table = path.with_name(f"index_{number}.csv")
+        shutil.copy(path.with_name("index_options.csv"), table)
         edit_column(table, "vol", (0.001 * number + 0.01 * day).__add__)
         own["index_options"] = table.name
     edit_column(path.with_name("futures.csv"), "price", lambda price: (1 + 0.02 * day) * price)
