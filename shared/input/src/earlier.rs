@@ -22,11 +22,16 @@ pub fn load_earlier(folder: &Path) -> Result<Results, InputError> {
     };
     let json = text::decode(&text::read(&path, limits::RESULTS_BYTES).map_err(refuse)?, None).text;
     let damaged = |error: serde_json::Error| refuse(error.to_string());
-    let Version { format } = serde_json::from_str(&json).map_err(damaged)?;
+    let results = serde_json::from_str::<Results>(&json);
+    // Another format is a better cause to name than whatever it broke.
+    let format = match &results {
+        Ok(results) => results.format,
+        Err(_) => serde_json::from_str::<Version>(&json).map_err(damaged)?.format,
+    };
     if format != FORMAT {
         return Err(refuse(format!("has format {format}, and this version reads format {FORMAT}")));
     }
-    let results: Results = serde_json::from_str(&json).map_err(damaged)?;
+    let results = results.map_err(damaged)?;
     let fits: Vec<_> = results.commodity_fits().into_iter().map(|(_, fit)| fit).collect();
     for (name, value) in fits.iter().copied().chain(&results.macro_model).flat_map(|fit| &fit.parameters) {
         if !limits::parameter_range(name).contains(value) {

@@ -87,7 +87,7 @@ impl Calendar {
 
     /// How many business days its month has had by the close of `day`.
     pub fn business_day_of_month(&self, day: Date) -> usize {
-        self.business_days_from(day.first_of_month()).take_while(|&earlier| earlier <= day).count()
+        (1..=day.day()).filter(|&earlier| self.is_business_day(date(day.year(), day.month(), earlier))).count()
     }
 }
 
@@ -139,7 +139,7 @@ fn is_nymex_holiday(day: Date) -> bool {
         // A New Year on a Saturday is not observed: its Friday lies in December.
         1 => observed(1) || nth(3, Weekday::Monday),
         2 => nth(3, Weekday::Monday),
-        3 | 4 => day == good_friday(day.year()),
+        3 | 4 => weekday == Weekday::Friday && day == good_friday(day.year()),
         5 => weekday == Weekday::Monday && dom > 24,
         6 => day.year() >= 2022 && observed(19),
         7 => observed(4),

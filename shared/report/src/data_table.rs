@@ -1,5 +1,7 @@
 //! A table of the results, and its CSV file.
 
+use std::fmt::{self, Write};
+
 use contango_quant::Date;
 use serde::Serialize;
 
@@ -26,29 +28,36 @@ pub enum Value {
 
 impl DataTable {
     pub fn to_csv(&self) -> Vec<u8> {
-        let mut writer = csv::Writer::from_writer(Vec::new());
-        let rows = self.rows.iter().map(|row| row.iter().map(Value::to_field).collect());
-        for row in [self.columns.clone()].into_iter().chain(rows) {
-            writer.write_record(row).expect("every row matches its header");
+        let (mut writer, mut field) = (csv::Writer::from_writer(Vec::new()), String::new());
+        writer.write_record(&self.columns).expect("memory can be written to");
+        for row in &self.rows {
+            for value in row {
+                field.clear();
+                value.write(&mut field).expect("memory can be written to");
+                writer.write_field(&field).expect("memory can be written to");
+            }
+            writer.write_record(None::<&str>).expect("every row matches its header");
         }
         writer.into_inner().expect("memory can be written to")
     }
 }
 
 impl Value {
-    fn to_field(&self) -> String {
+    fn write(&self, field: &mut String) -> fmt::Result {
         match self {
-            Self::Missing => String::new(),
+            Self::Missing => Ok(()),
             Self::Text(text) => {
                 // A spreadsheet runs a field that starts like a formula, unless an apostrophe comes first.
                 let visible = text.trim_start_matches(|c: char| c.is_whitespace() || c.is_control());
-                let is_formula = visible.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-                if is_formula { format!("'{text}") } else { text.clone() }
+                if visible.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) {
+                    field.push('\'');
+                }
+                field.write_str(text)
             }
-            Self::Number(number) => format!("{number:?}"),
-            Self::Count(count) => count.to_string(),
-            Self::Flag(flag) => flag.to_string(),
-            Self::Date(date) => date.to_string(),
+            Self::Number(number) => write!(field, "{number:?}"),
+            Self::Count(count) => write!(field, "{count}"),
+            Self::Flag(flag) => write!(field, "{flag}"),
+            Self::Date(date) => write!(field, "{date}"),
         }
     }
 }

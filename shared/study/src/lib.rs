@@ -32,6 +32,7 @@ pub mod results;
 mod run;
 mod search;
 mod stages;
+mod trade_pool;
 pub mod warning;
 #[doc(hidden)]
 pub mod wording;

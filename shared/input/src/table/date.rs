@@ -83,9 +83,12 @@ pub fn words(text: &str) -> impl Iterator<Item = &str> {
 
 /// 1 to 12 for an English month, whole or cut to three letters or more. CME writes July as `JLY`.
 pub fn month_number(word: &str) -> Option<i8> {
-    const MONTHS: &str =
-        "january february march april may june july august september october november december";
-    let position = MONTHS.split(' ').position(|month| abbreviates(word, month));
+    #[rustfmt::skip]
+    const MONTHS: [&str; 12] = [
+        "january", "february", "march", "april", "may", "june",
+        "july", "august", "september", "october", "november", "december",
+    ];
+    let position = MONTHS.iter().position(|month| abbreviates(word, month));
     position.map(|index| index as i8 + 1).or(word.eq_ignore_ascii_case("jly").then_some(7))
 }
 
@@ -95,8 +98,8 @@ fn abbreviates(word: &str, whole: &str) -> bool {
 
 fn is_filler(word: &str) -> bool {
     ["st", "nd", "rd", "th", "年", "月", "日"].iter().any(|filler| filler.eq_ignore_ascii_case(word))
-        || "monday tuesday wednesday thursday friday saturday sunday"
-            .split(' ')
+        || ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+            .iter()
             .any(|day| abbreviates(word, day))
 }
 

@@ -77,7 +77,9 @@ pub fn rank(field: &Field, title: &Title, source: &Source) -> Option<usize> {
     if source.columns.values().chain(&source.ignored).any(|name| title.is(name)) {
         return None;
     }
-    let group = field.aliases.iter().position(|group| group.split(' ').any(|name| name == title.simple));
+    // Most titles that are tried are data, which the quick search rules out.
+    let names_it = |group: &&str| group.contains(&title.simple) && group.split(' ').any(|name| name == title.simple);
+    let group = field.aliases.iter().position(names_it);
     group.map(|group| group + 1).or((field.name == title.simple).then_some(0))
 }
 

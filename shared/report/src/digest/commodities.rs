@@ -57,12 +57,3 @@ pub fn risk(results: &Results) -> Option<Table> {
         .estimates("vega", rows, decimals, |row| row.total_vega)
         .if_filled()
 }
-
-/// The results as if the commodity `root` were the job's only one, with no book.
-pub fn alone(results: &Results, root: &str) -> Option<Results> {
-    let mut alone = results.clone();
-    alone.micro = results.commodity_fits().into_iter().find(|it| it.0 == root)?.1.clone();
-    alone.futures.retain(|future| contango_study::results::root_of(&future.contract) == root);
-    (alone.commodities, alone.products, alone.book, alone.macro_model) = (Vec::new(), Vec::new(), None, None);
-    Some(alone)
-}

@@ -32,8 +32,8 @@ pub fn overview(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Op
     let results = &findings.results;
     let folded = |CommodityJob { market, .. }: &CommodityJob| {
         let (alone, before) = (
-            commodities::alone(results, &market.root)?,
-            earlier.and_then(|it| commodities::alone(it, &market.root)),
+            results.of_commodity(&market.root)?,
+            earlier.and_then(|it| it.of_commodity(&market.root)),
         );
         let sections = sections(market, findings, (&alone, None), before.as_ref()).into_iter().flatten();
         let blocks = sections.flat_map(|it| {

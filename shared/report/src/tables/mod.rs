@@ -11,47 +11,71 @@ use contango_study::results::{Bound, Curve, Findings, FuturePrice, ModelFit, Res
 /// A value that fills one field of a row; an estimate fills two.
 trait Field {
     const WIDTH: usize = 1;
-    fn fields(&self) -> Row;
+    fn add_to(self, row: &mut Row);
+}
+
+/// Fields that are made already.
+impl Field for Row {
+    fn add_to(mut self, row: &mut Row) {
+        row.append(&mut self);
+    }
+}
+
+impl Field for &[Value] {
+    fn add_to(self, row: &mut Row) {
+        row.extend_from_slice(self);
+    }
 }
 
 impl Field for &str {
-    fn fields(&self) -> Row {
-        vec![Value::Text(self.to_string())]
+    fn add_to(self, row: &mut Row) {
+        row.push(Value::Text(self.into()));
     }
 }
 
 impl Field for f64 {
-    fn fields(&self) -> Row {
-        vec![if self.is_finite() { Value::Number(*self) } else { Value::Missing }]
+    fn add_to(self, row: &mut Row) {
+        row.push(if self.is_finite() { Value::Number(self) } else { Value::Missing });
     }
 }
 
 impl Field for Estimate {
     const WIDTH: usize = 2;
-    fn fields(&self) -> Row {
-        [self.value.fields(), self.stderr.fields()].concat()
+    fn add_to(self, row: &mut Row) {
+        self.value.add_to(row);
+        self.stderr.add_to(row);
     }
 }
 
 impl<T: Field> Field for Option<T> {
-    fn fields(&self) -> Row {
-        self.as_ref().map_or_else(|| vec![Value::Missing; T::WIDTH], T::fields)
+    fn add_to(self, row: &mut Row) {
+        match self {
+            Some(value) => value.add_to(row),
+            None => row.resize(row.len() + T::WIDTH, Value::Missing),
+        }
     }
 }
 
 macro_rules! plain_fields {
     ($($kind:ty => $variant:ident),*) => {$(
         impl Field for $kind {
-            fn fields(&self) -> Row {
-                vec![Value::$variant(*self)]
+            fn add_to(self, row: &mut Row) {
+                row.push(Value::$variant(self));
             }
         }
     )*};
 }
 plain_fields!(bool => Flag, usize => Count, Date => Date);
 
+/// The rows of the longest tables fit, and so never move.
+const USUAL_WIDTH: usize = 8;
+
 macro_rules! row {
-    ($($value:expr),*) => { [$(Field::fields(&$value)),*].concat() };
+    ($($value:expr),*) => {{
+        let mut row = Row::with_capacity(crate::tables::USUAL_WIDTH);
+        $(Field::add_to($value, &mut row);)*
+        row
+    }};
 }
 
 // After the macro, which it uses.
@@ -91,7 +115,7 @@ fn by_commodity<'a>(
     if results.commodities.is_empty() {
         return table(file_name, header, groups.flat_map(|(_, rows)| rows));
     }
-    let rows = groups.flat_map(|(root, rows)| rows.into_iter().map(move |row| [row, row![root]].concat()));
+    let rows = groups.flat_map(|(root, rows)| rows.into_iter().map(move |row| row![row, root]));
     table(file_name, &format!("{header},commodity"), rows)
 }
 
@@ -147,8 +171,7 @@ fn calibration(results: &Results) -> [DataTable; 5] {
         let rows = fit.futures_fit.iter().map(|r| {
             let quote =
                 row![r.contract.as_str(), r.expiry, r.strike, r.right.map(|right| right.name()), r.used];
-            [quote, row![r.market_vol, r.model_vol, r.market_premium, r.model_premium, r.reason.as_deref()]]
-                .concat()
+            row![quote, r.market_vol, r.model_vol, r.market_premium, r.model_premium, r.reason.as_deref()]
         });
         rows.collect()
     };
@@ -180,8 +203,7 @@ fn curve(results: &Results) -> [DataTable; 3] {
     let spread_fit = |_, fit: &ModelFit| {
         let rows = fit.spread_fit.iter().map(|r| {
             let quote = row![r.near.as_str(), r.far.as_str(), r.expiry, r.strike, r.right.name(), r.used];
-            [quote, row![r.market_premium, r.model_premium, r.stderr, r.paper_premium, r.reason.as_deref()]]
-                .concat()
+            row![quote, r.market_premium, r.model_premium, r.stderr, r.paper_premium, r.reason.as_deref()]
         });
         rows.collect()
     };
@@ -254,7 +276,7 @@ fn surfaces(Findings { results, micro, macro_model, .. }: &Findings) -> [DataTab
         curves
             .iter()
             .flat_map(|curve| {
-                curve.points.iter().map(|&(k, value)| [key.clone(), row![curve.date, k, value]].concat())
+                curve.points.iter().map(|&(k, value)| row![&key[..], curve.date, k, value])
             })
             .collect()
     };
@@ -329,9 +351,9 @@ fn by_model<'a>(
     of: impl Fn(Model) -> Option<&'a Valuation>,
     rows: fn(&Valuation) -> Vec<Row>,
 ) -> Vec<Row> {
-    let named =
-        |model: Model| of(model).into_iter().flat_map(rows).map(move |rest| (row![model.name()], rest));
-    Model::BOTH.into_iter().flat_map(named).map(|(model, rest)| [key.clone(), model, rest].concat()).collect()
+    let key = &key[..];
+    let named = |model: Model| of(model).into_iter().flat_map(rows).map(move |rest| row![key, model.name(), rest]);
+    Model::BOTH.into_iter().flat_map(named).collect()
 }
 
 fn trades(results: &Results) -> [DataTable; 9] {

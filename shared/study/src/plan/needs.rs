@@ -6,19 +6,20 @@ use contango_quant::markets::Markets;
 use contango_quant::products::{Payoff, TermError};
 use contango_quant::underlying::{Needs, Series, extend_needs};
 use jiff::ToSpan;
+use rayon::prelude::*;
 
 use crate::error::{Fault, StudyError};
 use crate::job::{Job, Product};
+use crate::trade_pool::over_trades;
 
 fn invalid(product: &Product, source: TermError) -> StudyError {
     StudyError::InvalidTerms { name: product.name.clone(), source }
 }
 
 pub fn payoffs(job: &Job, markets: &Markets) -> Result<Vec<Payoff>, StudyError> {
-    job.products
-        .iter()
-        .map(|product| markets.payoff(&product.deal).map_err(|error| invalid(product, error)))
-        .collect()
+    let payoff = |product: &Product| markets.payoff(&product.deal).map_err(|error| invalid(product, error));
+    let payoffs: Vec<_> = over_trades(job.products.len(), || job.products.par_iter().map(payoff).collect())?;
+    payoffs.into_iter().collect()
 }
 
 /// The job's index is needed at least as far as `until`.

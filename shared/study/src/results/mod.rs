@@ -75,6 +75,27 @@ impl Results {
             (several, _) => several.iter().map(|it| (&it.root[..], &it.micro)).collect(),
         }
     }
+
+    /// As if the commodity `root` were the job's only one, with no book.
+    #[doc(hidden)]
+    pub fn of_commodity(&self, root: &str) -> Option<Self> {
+        Some(Self {
+            micro: self.commodity_fits().into_iter().find(|it| it.0 == root)?.1.clone(),
+            futures: self.futures.iter().filter(|it| root_of(&it.contract) == root).cloned().collect(),
+            title: self.title.clone(),
+            note: self.note.clone(),
+            index_levels: self.index_levels.clone(),
+            zero_rates: self.zero_rates.clone(),
+            warnings: self.warnings.clone(),
+            notices: self.notices.clone(),
+            commodities: Vec::new(),
+            correlations: Vec::new(),
+            macro_model: None,
+            products: Vec::new(),
+            book: None,
+            ..*self
+        })
+    }
 }
 
 /// The `CL` of a contract's code in the results, such as `CLH20`.

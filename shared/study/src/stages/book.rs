@@ -12,7 +12,7 @@ use crate::error::StudyError;
 use crate::progress::Phase;
 
 /// Prices the book in the macro model, once that is fitted.
-pub struct MacroPricing<'a>(Option<&'a Trades>);
+pub struct MacroPricing<'a>(Option<&'a Trades<'a>>);
 
 pub struct MacroPrices(Option<Pricer>);
 

@@ -22,6 +22,7 @@ use crate::farm::Halted;
 use crate::plan::sampling::{BUMP_COST, Rounds, TANGENT_COST};
 use crate::progress::{Phase, Span};
 use crate::results::{ProductResult, Valuation};
+use crate::trade_pool::over_trades;
 use crate::warning::Code;
 
 /// A task takes as many bumped models as have this many steps together, which bounds its memory
@@ -135,7 +136,7 @@ pub fn conclude(
         let (micro, macro_model) = (&pricers[0].samples, pricers.get(1).map(|pricer| &pricer.samples));
         let (plan, payoffs) = (study.plan, &trades.payoffs);
         let (mut products, book) =
-            study.over_trades(payoffs.len(), || valuation::value_book(plan, payoffs, micro, macro_model))?;
+            over_trades(payoffs.len(), || valuation::value_book(plan, payoffs, micro, macro_model))?;
         let unmet: Vec<String> = counts.iter_mut().filter_map(|count| count.plan_round(&products)).collect();
         if counts.iter().all(|count| count.blocks.is_empty()) {
             unmet.into_iter().for_each(|text| study.warn(Code::FewPaths.warning(text)));

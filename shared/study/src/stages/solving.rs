@@ -3,6 +3,8 @@
 //! Each round prices several values on the same paths: two rough rounds close in on the value, and a last one of
 //! full size corrects it along the slope. All trades go through the rounds together.
 
+use std::borrow::Cow;
+
 use contango_protocol::task::Task;
 use contango_quant::estimate::Estimate;
 use contango_quant::products::{Payoff, TermError};
@@ -65,13 +67,13 @@ impl Search<'_> {
 }
 
 /// The job's trades, with the terms that were solved for.
-pub struct Trades {
-    pub payoffs: Vec<Payoff>,
+pub struct Trades<'a> {
+    pub payoffs: Cow<'a, [Payoff]>,
     pub solved: Vec<Option<Solved>>,
 }
 
-pub fn solve(study: &Study, model: &Model) -> Result<Trades, StudyError> {
-    let mut payoffs = study.plan.payoffs.clone();
+pub fn solve<'a>(study: &Study<'a>, model: &Model) -> Result<Trades<'a>, StudyError> {
+    let mut payoffs = Cow::from(&study.plan.payoffs);
     let mut searches = Vec::new();
     for (trade, product) in study.job.products.iter().enumerate() {
         let Some((solve, Ok((best, range)))) =
@@ -116,7 +118,7 @@ pub fn solve(study: &Study, model: &Model) -> Result<Trades, StudyError> {
             value: search.best + (search.solve.price - price.value) / slope,
             stderr: price.stderr / slope.abs(),
         };
-        payoffs[search.trade] =
+        payoffs.to_mut()[search.trade] =
             search.payoff(study, value.value).filter(|_| value.value.is_finite()).ok_or_else(flat)?;
         solved[search.trade] = Some(Solved { term: search.solve.term.clone(), estimate: value });
     }

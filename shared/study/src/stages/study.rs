@@ -14,7 +14,6 @@ use contango_quant::markets::Markets;
 use contango_quant::products::Payoff;
 use contango_quant::simulation::{self, Models, Schedule};
 use jiff::ToSpan;
-use rayon::ThreadPoolBuilder;
 use serde::Serialize;
 
 use crate::error::StudyError;
@@ -27,9 +26,8 @@ use crate::results::{
     Book, CommodityResult, FORMAT, FuturePrice, IndexFit, ModelFit, PairCorrelation, PayoffCurve,
     ProductResult, Results,
 };
+use crate::trade_pool::over_trades;
 use crate::warning::{self, Notice, Warning};
-
-const TRADES_PER_THREAD: usize = 64;
 
 pub struct Study<'a> {
     pub job: &'a Job,
@@ -132,14 +130,6 @@ impl<'a> Study<'a> {
         result.map_err(|error| error.about(label))
     }
 
-    /// Does `work` on a pool of as many threads as `trades` can keep busy. Rayon's own pool would outlast the
-    /// call, and a process that is forked later would wait for it in vain.
-    pub fn over_trades<T: Send>(&self, trades: usize, work: impl FnOnce() -> T + Send) -> Result<T, Halted> {
-        let cores = thread::available_parallelism().map_or(1, usize::from);
-        let pool = ThreadPoolBuilder::new().num_threads((trades / TRADES_PER_THREAD).clamp(1, cores)).build();
-        Ok(pool.map_err(|error| Halted(format!("cannot start a thread: {error}")))?.install(work))
-    }
-
     pub fn book(
         &self,
         (schedule, models): (&Schedule, &Models),
@@ -147,7 +137,7 @@ impl<'a> Study<'a> {
         is_smoothed: bool,
     ) -> Result<simulation::Book, StudyError> {
         let book = || simulation::Book::new(schedule, models, markets, payoffs, is_smoothed);
-        Ok(self.over_trades(payoffs.len(), book)??)
+        Ok(over_trades(payoffs.len(), book)??)
     }
 
     pub fn warnings(&self) -> Vec<Warning> {

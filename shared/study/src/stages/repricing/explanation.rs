@@ -27,6 +27,7 @@ use crate::stages::bumps::{ByTrade, Position, total};
 use crate::stages::commodity_model::Checked;
 use crate::stages::model::Model;
 use crate::stages::study::{Priced, Study};
+use crate::trade_pool::over_trades;
 use crate::warning::Code;
 use crate::wording::quoted;
 
@@ -96,7 +97,7 @@ impl Books {
             too_long.into_iter().for_each(|(at, _)| payoffs[written[at]] = None);
             payoffs.into_iter()
         };
-        let mut in_each = pricer.study.over_trades(deals.len(), || markets.map(on))?;
+        let mut in_each = over_trades(deals.len(), || markets.map(on))?;
         let (mut books, mut unknown) = (Self::default(), Vec::new());
         for ((deal, today), product) in deals.iter().zip(pricer.payoffs).zip(&pricer.study.job.products) {
             let [earlier, held, at_earlier_rates, today] =
