@@ -2,13 +2,18 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
+use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
+use std::thread;
 
 use crate::failure::Failure;
 
 const LOCK_NAME: &str = ".lock";
 /// Replaced last: until it is, `--from` still finds the run that this one started from.
 const RESULTS_NAME: &str = "results.json";
+
+/// By the names of their files.
+pub type Drafts = Vec<(&'static str, Draft)>;
 
 /// Holds the folder's lock, which the system releases however the process ends.
 pub struct OutputFolder {
@@ -37,29 +42,42 @@ impl OutputFolder {
         }
     }
 
-    /// Puts `files` in place, and removes those of `known_names` that are not among them. Nothing is
-    /// replaced until everything is on the disk.
-    pub fn publish(&self, mut files: Vec<(&str, Vec<u8>)>, known_names: &[&str]) -> Result<(), Failure> {
-        let failed = |name: &str, error| {
-            Failure::Other(format!("cannot write {}: {error}", self.path.join(name).display()))
+    fn unwritten(&self, name: &str, error: io::Error) -> Failure {
+        Failure::Other(format!("cannot write {}: {error}", self.path.join(name).display()))
+    }
+
+    /// Writes `files` to the disk beside their places, all at once so that they share its waits.
+    pub fn draft(&self, files: Vec<(&'static str, Vec<u8>)>) -> Result<Drafts, Failure> {
+        let write = |name, content: Vec<u8>| {
+            Ok((
+                name,
+                Draft::write(&self.path.join(name), &content).map_err(|error| self.unwritten(name, error))?,
+            ))
         };
-        files.sort_by_key(|(name, _)| *name == RESULTS_NAME);
-        let drafts: Vec<(&str, Draft)> = (files.iter())
-            .map(|&(name, ref content)| {
-                Draft::write(&self.path.join(name), content)
-                    .map(|draft| (name, draft))
-                    .map_err(|error| failed(name, error))
-            })
-            .collect::<Result<_, _>>()?;
-        for stale in known_names.iter().filter(|known| files.iter().all(|(name, _)| name != *known)) {
+        thread::scope(|scope| {
+            let writers: Vec<_> =
+                files.into_iter().map(|(name, content)| scope.spawn(move || write(name, content))).collect();
+            writers
+                .into_iter()
+                .map(|writer| writer.join().unwrap_or_else(|panic| resume_unwind(panic)))
+                .collect()
+        })
+    }
+
+    /// Puts `drafts` in place, and removes the files of `known_names` that are not among them.
+    pub fn publish(&self, mut drafts: Drafts, known_names: &[&str]) -> Result<(), Failure> {
+        drafts.sort_by_key(|(name, _)| *name == RESULTS_NAME);
+        for stale in known_names.iter().filter(|known| drafts.iter().all(|(name, _)| name != *known)) {
             match fs::remove_file(self.path.join(stale)) {
-                Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(failed(stale, error)),
+                Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                    return Err(self.unwritten(stale, error));
+                }
                 _ => {}
             }
         }
         drafts
             .into_iter()
-            .try_for_each(|(name, draft)| draft.install().map_err(|error| failed(name, error)))?;
+            .try_for_each(|(name, draft)| draft.install().map_err(|error| self.unwritten(name, error)))?;
         // Not every file system can sync a folder.
         File::open(&self.path).and_then(|folder| folder.sync_all()).ok();
         Ok(())
@@ -78,7 +96,7 @@ pub fn replace_file(path: &Path, content: &[u8]) -> io::Result<()> {
 }
 
 /// A file's next content, beside it. Its name is fixed, so a killed run's draft is overwritten.
-struct Draft {
+pub struct Draft {
     path: PathBuf,
     target: PathBuf,
 }
@@ -126,7 +144,9 @@ mod tests {
         fs::write(path.path().join("old.csv"), "old").unwrap();
         fs::write(path.path().join("notes.txt"), "mine").unwrap();
         let folder = OutputFolder::lock(path.path()).unwrap();
-        folder.publish(vec![(RESULTS_NAME, b"new".into())], &[RESULTS_NAME, "old.csv"]).unwrap();
+        folder
+            .publish(folder.draft(vec![(RESULTS_NAME, b"new".into())]).unwrap(), &[RESULTS_NAME, "old.csv"])
+            .unwrap();
         assert_eq!(
             contents(path.path()),
             [("notes.txt".into(), "mine".into()), (RESULTS_NAME.into(), "new".into())]
@@ -137,12 +157,16 @@ mod tests {
     fn a_file_that_cannot_be_written_leaves_every_earlier_one() {
         let path = tempfile::tempdir().unwrap();
         let folder = OutputFolder::lock(path.path()).unwrap();
-        folder.publish(vec![("a.csv", b"first".into()), ("old.csv", b"first".into())], &[]).unwrap();
+        folder
+            .publish(
+                folder.draft(vec![("a.csv", b"first".into()), ("old.csv", b"first".into())]).unwrap(),
+                &[],
+            )
+            .unwrap();
         let before = contents(path.path());
         fs::create_dir(path.path().join("b.csv")).unwrap();
-        let failure =
-            folder.publish(vec![("a.csv", b"second".into()), ("b.csv", b"second".into())], &["old.csv"]);
-        assert!(failure.unwrap_err().to_string().contains("b.csv"));
+        let failure = folder.draft(vec![("a.csv", b"second".into()), ("b.csv", b"second".into())]);
+        assert!(failure.is_err_and(|failure| failure.to_string().contains("b.csv")));
         assert_eq!(contents(path.path()), before);
     }
 }

@@ -127,7 +127,7 @@ fn our_rate(url: &str) -> (f64, Vec<f64>) {
     let started = Instant::now();
     let run_batch = |first| {
         let tasks = (first..first + BATCH).map(|label| Task::Probe { label, millis: SLEEP_MILLIS });
-        farm.run(tasks.collect(), &|_| {}).unwrap();
+        farm.run(tasks.collect(), &|_| Ok(())).unwrap();
         resident_mb()
     };
     let memory = (0..TASKS).step_by(BATCH as usize).map(run_batch).collect();

@@ -33,7 +33,7 @@ fn in_process_repeats_are_computed_once_and_a_panic_halts_every_batch() {
     });
     let bare = BareFarm::of(Workers::InProcess(engine.unwrap()));
     let run = |labels: &[u64]| {
-        bare.farm.run(labels.iter().map(|&label| Task::Probe { label, millis: 5 }).collect(), &|_| {})
+        bare.farm.run(labels.iter().map(|&label| Task::Probe { label, millis: 5 }).collect(), &|_| Ok(()))
     };
     std::thread::scope(|scope| {
         for labels in [[1, 2, 1, 3], [3, 3, 4, 2]] {
@@ -55,7 +55,8 @@ fn a_task_that_kills_each_worker_is_given_up() {
     let Some(server) = NatsServer::start("a worker-killing task") else { return };
     let bare = BareFarm::on(&server.url());
     std::thread::scope(|scope| {
-        let batch = scope.spawn(|| bare.farm.run(vec![Task::Probe { label: 1, millis: 600_000 }], &|_| {}));
+        let batch =
+            scope.spawn(|| bare.farm.run(vec![Task::Probe { label: 1, millis: 600_000 }], &|_| Ok(())));
         let mut victims = Vec::new();
         while !batch.is_finished() {
             let victim = server.worker();

@@ -43,7 +43,7 @@ fn every_slot_works_and_answers_at_once_under_a_low_limit_of_unacknowledged_mess
         })
     });
     std::thread::scope(|scope| {
-        let batch = scope.spawn(|| bare.farm.run(probes(SLOTS), &|_| {}));
+        let batch = scope.spawn(|| bare.farm.run(probes(SLOTS), &|_| Ok(())));
         let is_cut_off = || server.process.count("Slow Consumer") > 0;
         eventually(|| "the answers".into(), || (batch.is_finished() || is_cut_off()).then_some(()));
         bare.farm.stop(false);
@@ -61,7 +61,7 @@ fn a_full_store_uses_up_no_attempt_and_ends_the_run_with_the_servers_reason() {
     };
     let bare = BareFarm::on(&server.url());
     let _worker = OddWorker::start(&server.url(), 2, |_, _, _| Ok(large_answer(300_000).into()));
-    let cause = bare.farm.run(probes(1), &|_| {}).unwrap_err().0;
+    let cause = bare.farm.run(probes(1), &|_| Ok(())).unwrap_err().0;
     assert!(cause.contains("NATS keeps hindering") && cause.contains("cannot be stored"), "{cause}");
     assert!(bare.metrics.retries()["hindered"] >= 2 && bare.metrics.retries()["failed"] == 0);
 }

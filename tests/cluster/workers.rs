@@ -54,9 +54,9 @@ fn a_small_job_does_not_wait_for_a_large_one() {
     let (large, small) = (BareFarm::on(&server.url()), BareFarm::on(&server.url()));
     let probes = |count| (0..count).map(|label| Task::Probe { label, millis: 20 }).collect();
     std::thread::scope(|scope| {
-        scope.spawn(|| large.farm.run(probes(2000), &|_| {}).unwrap_err());
+        scope.spawn(|| large.farm.run(probes(2000), &|_| Ok(())).unwrap_err());
         eventually(|| "the large job".into(), || (large.metrics.counts().done > 0).then_some(()));
-        let outcomes = small.farm.run(probes(3), &|_| {});
+        let outcomes = small.farm.run(probes(3), &|_| Ok(()));
         large.farm.stop(false);
         assert_eq!(outcomes.unwrap().len(), 3);
     });
@@ -132,7 +132,7 @@ fn sigterm_finishes_a_task_or_hands_it_back() {
     let bare = BareFarm::on(&server.url());
     let mut hasty = start_worker(worker_command(&server.url()).env("CONTANGO_SHUTDOWN_GRACE", "0s"));
     let outcomes = std::thread::scope(|scope| {
-        let batch = scope.spawn(|| bare.farm.run(vec![Task::Probe { label: 1, millis: 1500 }], &|_| {}));
+        let batch = scope.spawn(|| bare.farm.run(vec![Task::Probe { label: 1, millis: 1500 }], &|_| Ok(())));
         hasty.wait_for(STARTED, 1);
         hasty.signal("TERM");
         hasty.finish().succeeds();

@@ -32,7 +32,7 @@ use self::runtime::{Handles, Runtime};
 use crate::failure::Failure;
 use crate::journal::{Batch, Journal};
 use crate::metrics::FarmMetrics;
-use contango_study::farm::{Farm, Halted, Mark};
+use contango_study::farm::{Farm, Halted, Mark, OnDone};
 use contango_study::progress::Progress;
 
 pub const DEFAULT_MAX_ATTEMPTS: usize = 5;
@@ -123,7 +123,7 @@ impl Farm for RunningFarm {
         Ok(())
     }
 
-    fn run(&self, tasks: Vec<Task>, on_done: &(dyn Fn(usize) + Sync)) -> Result<Vec<Outcome>, Halted> {
+    fn run(&self, tasks: Vec<Task>, on_done: &OnDone) -> Result<Vec<Outcome>, Halted> {
         let mut outcomes: Vec<Option<Outcome>> = vec![None; tasks.len()];
         let (batch, tasks) = self.batch(tasks, false);
         let (reply, replies) = mpsc::channel();
@@ -131,7 +131,7 @@ impl Farm for RunningFarm {
         for done in 1..=outcomes.len() {
             let (position, found) = replies.recv().map_err(|_| Halted::stopped())??;
             outcomes[position] = Some(found.outcome);
-            on_done(done);
+            on_done(done)?;
             if found.from_earlier_run {
                 self.progress.restart_estimate();
             }

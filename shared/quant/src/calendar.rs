@@ -87,7 +87,9 @@ impl Calendar {
 
     /// How many business days its month has had by the close of `day`.
     pub fn business_day_of_month(&self, day: Date) -> usize {
-        (1..=day.day()).filter(|&earlier| self.is_business_day(date(day.year(), day.month(), earlier))).count()
+        (1..=day.day())
+            .filter(|&earlier| self.is_business_day(date(day.year(), day.month(), earlier)))
+            .count()
     }
 }
 

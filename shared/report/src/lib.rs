@@ -21,14 +21,13 @@ use contango_study::results::{Findings, Results};
 
 /// The output folder's files as `(name, content)`: `results.json`, the CSV tables and `report.html`.
 pub fn files(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Vec<(&'static str, Vec<u8>)> {
-    let csv_files = || {
-        let filled = tables(findings).into_iter().filter(|table| !table.rows.is_empty());
-        filled.map(|table| (table.file_name, table.to_csv())).collect::<Vec<_>>()
-    };
     let (json, csv_files, html) = std::thread::scope(|scope| {
-        let (json, csv_files) = (scope.spawn(|| results_json(&findings.results)), scope.spawn(csv_files));
-        let html = page(job, findings, earlier);
-        (joined(json), joined(csv_files), html)
+        let (json, html) =
+            (scope.spawn(|| results_json(&findings.results)), scope.spawn(|| page(job, findings, earlier)));
+        let filled = tables(findings).into_iter().filter(|table| !table.rows.is_empty());
+        let csv_files: Vec<_> =
+            filled.map(|table| scope.spawn(move || (table.file_name, table.to_csv()))).collect();
+        (joined(json), csv_files.into_iter().map(joined).collect::<Vec<_>>(), joined(html))
     });
     let json = ("results.json", json.into_bytes());
     [json].into_iter().chain(csv_files).chain([("report.html", html.into_bytes())]).collect()

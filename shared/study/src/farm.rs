@@ -22,6 +22,10 @@ impl Halted {
 #[derive(Clone, Debug, Default)]
 pub struct Mark(pub BTreeSet<u32>);
 
+/// Hears how many of a batch's tasks are finished so far. An error ends the wait for the rest.
+#[doc(hidden)]
+pub type OnDone<'a> = dyn Fn(usize) -> Result<(), Halted> + Sync + 'a;
+
 /// Computes tasks, in this process or on a cluster. Calls block, and may come from several threads.
 ///
 /// Its methods speak the workers' protocol, which changes between releases: use an
@@ -31,9 +35,9 @@ pub trait Farm: Sync {
     #[doc(hidden)]
     fn share(&self, blob: Blob) -> Result<(), Halted>;
 
-    /// The outcomes of `tasks`, in their order. `on_done` hears how many are finished so far.
+    /// The outcomes of `tasks`, in their order.
     #[doc(hidden)]
-    fn run(&self, tasks: Vec<Task>, on_done: &(dyn Fn(usize) + Sync)) -> Result<Vec<Outcome>, Halted>;
+    fn run(&self, tasks: Vec<Task>, on_done: &OnDone) -> Result<Vec<Outcome>, Halted>;
 
     /// Offers tasks that a later `run` may ask for. They are started only on slots that would
     /// otherwise idle, their failures count for nothing, and the next call replaces those not started.

@@ -11,7 +11,7 @@ use contango_protocol::message::Event;
 use contango_protocol::task::{Outcome, Task};
 use contango_worker::engine::Engine;
 
-use crate::farm::{Farm, Halted};
+use crate::farm::{Farm, Halted, OnDone};
 
 const CACHE_BYTES: usize = 256 << 20;
 /// How often a waiting batch looks whether it has been stopped.
@@ -59,7 +59,7 @@ impl Farm for InProcess {
         Ok(())
     }
 
-    fn run(&self, tasks: Vec<Task>, on_done: &(dyn Fn(usize) + Sync)) -> Result<Vec<Outcome>, Halted> {
+    fn run(&self, tasks: Vec<Task>, on_done: &OnDone) -> Result<Vec<Outcome>, Halted> {
         let mut outcomes: Vec<Option<Outcome>> = vec![None; tasks.len()];
         let (sender, events) = mpsc::channel();
         for (position, task) in tasks.into_iter().enumerate() {
@@ -79,7 +79,7 @@ impl Farm for InProcess {
             match events.recv_timeout(STOP_CHECK) {
                 Ok((position, Event::Done(answer))) => {
                     (outcomes[position], done) = (Some(answer.outcome), done + 1);
-                    on_done(done);
+                    on_done(done)?;
                 }
                 Ok((_, Event::Failed(cause))) => return Err(Halted(format!("a task failed: {cause}"))),
                 Ok(_) | Err(RecvTimeoutError::Timeout) => {}
@@ -101,15 +101,18 @@ mod tests {
     fn outcomes_come_in_the_order_of_their_tasks_until_it_is_stopped() {
         let farm = InProcess::with_threads(2).unwrap();
         let tasks = vec![Task::Probe { label: 1, millis: 30 }, Task::Probe { label: 2, millis: 0 }];
-        assert_eq!(farm.run(tasks.clone(), &|_| {}).unwrap(), [1, 2].map(|label| Outcome::Probe { label }));
+        assert_eq!(
+            farm.run(tasks.clone(), &|_| Ok(())).unwrap(),
+            [1, 2].map(|label| Outcome::Probe { label })
+        );
         farm.stop();
-        assert_eq!(farm.run(tasks, &|_| {}).unwrap_err().0, Halted::stopped().0);
+        assert_eq!(farm.run(tasks, &|_| Ok(())).unwrap_err().0, Halted::stopped().0);
     }
 
     #[test]
     fn a_panic_in_a_task_is_an_error() {
         let farm = InProcess::on(Engine::new(1, 0, |_, _, _| panic!("out of range")).unwrap());
-        let halted = farm.run(vec![Task::Probe { label: 1, millis: 0 }], &|_| {}).unwrap_err();
+        let halted = farm.run(vec![Task::Probe { label: 1, millis: 0 }], &|_| Ok(())).unwrap_err();
         assert_eq!(halted.0, "a task failed: it panicked: out of range");
     }
 }

@@ -1,10 +1,16 @@
 //! The study as a Rust program uses it, with jobs that no reader has checked.
 
+use std::sync::Barrier;
+use std::time::Duration;
+
+use contango_protocol::blob::Blob;
+use contango_protocol::task::{Outcome, Task};
 use contango_quant::black::{self, Right};
 use contango_quant::discount::Discount;
 use contango_quant::market::{Market, Quote};
 use contango_quant::parameters::{CurveDynamics, Dynamics, Variance};
 use contango_quant::products::{European, Terms, Trade};
+use contango_study::farm::{Farm, Halted, OnDone};
 use contango_study::job::{self, Job, Parameter, Product};
 use contango_study::progress::Progress;
 use contango_study::{CalibratedModel, InProcess, StudyError};
@@ -62,6 +68,43 @@ fn a_run_gives_the_same_on_any_number_of_threads() {
     });
     assert_eq!(one.findings, three.findings);
     assert_eq!(CalibratedModel::from_json(&one.model.to_json()).unwrap().to_json(), three.model.to_json());
+}
+
+/// It fails the leverage's exhibit once the pricing has begun, and never ends that.
+struct FailsOneStage(InProcess, Barrier);
+
+impl Farm for FailsOneStage {
+    fn share(&self, blob: Blob) -> Result<(), Halted> {
+        self.0.share(blob)
+    }
+
+    fn run(&self, tasks: Vec<Task>, on_done: &OnDone) -> Result<Vec<Outcome>, Halted> {
+        match tasks[0] {
+            Task::Leverage { .. } => {
+                self.1.wait();
+                Err(Halted("no leverage".into()))
+            }
+            Task::Price { .. } => {
+                self.1.wait();
+                (0..6000)
+                    .try_for_each(|_| on_done(0).map(|()| std::thread::sleep(Duration::from_millis(10))))?;
+                panic!("the pricing is still waited for")
+            }
+            _ => self.0.run(tasks, on_done),
+        }
+    }
+
+    fn speculate(&self, _: Vec<Task>) {}
+}
+
+#[test]
+fn a_stage_that_fails_ends_those_beside_it() {
+    let mut job = Job::new(market(), job::fixed(lognormal()));
+    job.commodities[0].market.index_options.clear();
+    job.products.push(Product::new("put", put(0.95)));
+    let farm = FailsOneStage(InProcess::new().unwrap(), Barrier::new(2));
+    let error = contango_study::run(&job, None, &farm, &Progress::default()).unwrap_err();
+    assert_eq!(error.to_string(), "no leverage");
 }
 
 #[test]

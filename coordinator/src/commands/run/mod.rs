@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use contango_input::JobSource;
+use contango_protocol::message::JobId;
 use contango_study::Finished;
 use contango_worker::engine::Engine;
 use contango_worker::service::endpoint;
@@ -166,20 +167,29 @@ impl Run {
             farm.refusal().unwrap_or_else(|| self.resumable(failure))
         })?;
 
-        let mut files = std::thread::scope(|scope| {
+        let files = std::thread::scope(|scope| {
             scope.spawn(|| farm.stop(true));
             contango_report::files(&inputs.job, &finished.findings, inputs.earlier.as_ref())
         });
-        files.push((
-            record::FILE_NAME,
-            record::render(&self.settings, job_id, self.started, &self.metrics.farm),
-        ));
-        folder.publish(files, contango_report::FILE_NAMES).map_err(|failure| self.resumable(failure))?;
+        self.publish(&folder, files, job_id).map_err(|failure| self.resumable(failure))?;
         let tasks = self.metrics.farm.counts();
         let (computed, from_journal) = (tasks.done, tasks.from_journal);
         tracing::info!(job = %job_id, computed, from_journal, "wrote {}", self.out.display());
         let verdict = if self.options.strict { strictly(&finished.findings.results) } else { Ok(()) };
         Ok(Completed { inputs, finished, verdict })
+    }
+
+    /// The record comes last, so that its time includes the writing of the rest.
+    fn publish(
+        &self,
+        folder: &OutputFolder,
+        files: Vec<(&'static str, Vec<u8>)>,
+        job: JobId,
+    ) -> Result<(), Failure> {
+        let mut drafts = folder.draft(files)?;
+        let record = record::render(&self.settings, job, self.started, &self.metrics.farm);
+        drafts.extend(folder.draft(vec![(record::FILE_NAME, record)])?);
+        folder.publish(drafts, contango_report::FILE_NAMES)
     }
 
     fn farm_setup(&self, journal: Journal) -> Result<FarmSetup, Failure> {

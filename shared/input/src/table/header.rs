@@ -78,7 +78,8 @@ pub fn rank(field: &Field, title: &Title, source: &Source) -> Option<usize> {
         return None;
     }
     // Most titles that are tried are data, which the quick search rules out.
-    let names_it = |group: &&str| group.contains(&title.simple) && group.split(' ').any(|name| name == title.simple);
+    let names_it =
+        |group: &&str| group.contains(&title.simple) && group.split(' ').any(|name| name == title.simple);
     let group = field.aliases.iter().position(names_it);
     group.map(|group| group + 1).or((field.name == title.simple).then_some(0))
 }

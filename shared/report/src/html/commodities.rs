@@ -31,10 +31,8 @@ pub fn sections(
 pub fn overview(job: &Job, findings: &Findings, earlier: Option<&Results>) -> Option<Section> {
     let results = &findings.results;
     let folded = |CommodityJob { market, .. }: &CommodityJob| {
-        let (alone, before) = (
-            results.of_commodity(&market.root)?,
-            earlier.and_then(|it| it.of_commodity(&market.root)),
-        );
+        let (alone, before) =
+            (results.of_commodity(&market.root)?, earlier.and_then(|it| it.of_commodity(&market.root)));
         let sections = sections(market, findings, (&alone, None), before.as_ref()).into_iter().flatten();
         let blocks = sections.flat_map(|it| {
             [Block::Heading(format!("{}: {}", market.root, it.title))].into_iter().chain(it.blocks)

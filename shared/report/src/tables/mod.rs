@@ -275,9 +275,7 @@ fn surfaces(Findings { results, micro, macro_model, .. }: &Findings) -> [DataTab
     let points = |key: Row, curves: &[Curve]| -> Vec<Row> {
         curves
             .iter()
-            .flat_map(|curve| {
-                curve.points.iter().map(|&(k, value)| row![&key[..], curve.date, k, value])
-            })
+            .flat_map(|curve| curve.points.iter().map(|&(k, value)| row![&key[..], curve.date, k, value]))
             .collect()
     };
     let micro = || micro.iter().map(|(root, surfaces)| (Some(&root[..]), Model::Micro, surfaces));
@@ -352,7 +350,8 @@ fn by_model<'a>(
     rows: fn(&Valuation) -> Vec<Row>,
 ) -> Vec<Row> {
     let key = &key[..];
-    let named = |model: Model| of(model).into_iter().flat_map(rows).map(move |rest| row![key, model.name(), rest]);
+    let named =
+        |model: Model| of(model).into_iter().flat_map(rows).map(move |rest| row![key, model.name(), rest]);
     Model::BOTH.into_iter().flat_map(named).collect()
 }
 

@@ -194,7 +194,7 @@ impl MicroObjective<'_> {
             Outcome::Unevaluable(reason) => Ok(Err(reason)),
             _ => Err(Halted("an objective evaluation gave an outcome of another kind".into())),
         };
-        self.study.farm.run(self.tasks(precision, points), &|_| {})?.into_iter().map(unpack).collect()
+        self.study.run(self.tasks(precision, points), |_| {})?.into_iter().map(unpack).collect()
     }
 
     fn errors(&self, quotes: &ModelQuotes) -> Vec<f64> {

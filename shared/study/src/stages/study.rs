@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::panic::resume_unwind;
+use std::sync::{Arc, Weak};
 use std::thread::{self, Scope, ScopedJoinHandle};
 
 use contango_protocol::blob::{Blob, BlobId};
@@ -35,6 +36,8 @@ pub struct Study<'a> {
     pub farm: &'a dyn Farm,
     pub progress: Progress,
     warnings: RefCell<Vec<Warning>>,
+    /// The [`Running::interest`] of its own thread, and of each that it was started from.
+    interests: Vec<Weak<()>>,
 }
 
 /// What pricing the book gives.
@@ -50,13 +53,17 @@ pub struct Priced {
 }
 
 /// A stage on a thread of its own.
-type Running<'scope, T> = ScopedJoinHandle<'scope, (Result<T, StudyError>, Vec<Warning>, Mark)>;
+struct Running<'scope, T> {
+    thread: ScopedJoinHandle<'scope, (Result<T, StudyError>, Vec<Warning>, Mark)>,
+    /// The stage gives up once this is dropped, as it is when an earlier stage fails.
+    interest: Arc<()>,
+}
 
 impl<'a> Study<'a> {
     pub fn new(plan: &'a Plan<'a>, farm: &'a dyn Farm, progress: &Progress) -> Self {
         progress.plan(plan.work());
         let warnings = RefCell::new([&plan.job.warnings[..], &plan.warnings].concat());
-        Self { job: plan.job, plan, farm, progress: progress.clone(), warnings }
+        Self { job: plan.job, plan, farm, progress: progress.clone(), warnings, interests: Vec::new() }
     }
 
     /// The day that is `years` after the valuation date.
@@ -70,7 +77,8 @@ impl<'a> Study<'a> {
 
     /// The same study with warnings of its own, for a stage that may have to be done again.
     pub fn attempt(&self) -> Self {
-        Self { warnings: RefCell::default(), progress: self.progress.clone(), ..*self }
+        let (progress, interests) = (self.progress.clone(), self.interests.clone());
+        Self { warnings: RefCell::default(), progress, interests, ..*self }
     }
 
     /// Does `stage` for each of `commodities` at once, so that together they fill the farm. Warnings and
@@ -116,15 +124,19 @@ impl<'a> Study<'a> {
         'a: 'scope,
     {
         let progress = label.map_or(self.progress.clone(), |root| self.progress.of_commodity(root));
-        let (study, mark) = (Self { progress, ..self.attempt() }, self.farm.mark());
-        scope.spawn(move || {
+        let (mut study, mark, interest) =
+            (Self { progress, ..self.attempt() }, self.farm.mark(), Arc::new(()));
+        study.interests.push(Arc::downgrade(&interest));
+        let thread = scope.spawn(move || {
             study.farm.follow(mark);
             (stage(&study), study.warnings(), study.farm.mark())
-        })
+        });
+        Running { thread, interest }
     }
 
     fn finish<T>(&self, running: Running<T>, label: Option<&str>) -> Result<T, StudyError> {
-        let (result, warnings, mark) = running.join().unwrap_or_else(|panic| resume_unwind(panic));
+        let (result, warnings, mark) = running.thread.join().unwrap_or_else(|panic| resume_unwind(panic));
+        drop(running.interest);
         self.farm.follow(mark);
         warnings.into_iter().for_each(|warning| self.warn(warning.about(label)));
         result.map_err(|error| error.about(label))
@@ -210,6 +222,15 @@ impl<'a> Study<'a> {
         Ok(id)
     }
 
+    /// The outcomes of `tasks`, for as long as anyone waits for this stage. `on_done` hears how many are finished.
+    pub fn run(&self, tasks: Vec<Task>, on_done: impl Fn(usize) + Sync) -> Result<Vec<Outcome>, Halted> {
+        let interests = &self.interests;
+        let go_on =
+            || interests.iter().all(|it| it.strong_count() > 0).then_some(()).ok_or_else(Halted::stopped);
+        go_on()?;
+        self.farm.run(tasks, &|done| go_on().map(|()| on_done(done)))
+    }
+
     /// The outcomes of tasks that must all succeed. `expected` picks the kind that they give.
     pub fn gather<T>(
         &self,
@@ -240,8 +261,7 @@ impl<'a> Study<'a> {
             outcome => expected(outcome)
                 .ok_or_else(|| Halted("a task gave an outcome of another kind".into()).into()),
         };
-        self.farm
-            .run(tasks.into_iter().map(|(task, _)| task).collect(), &on_done)?
+        self.run(tasks.into_iter().map(|(task, _)| task).collect(), on_done)?
             .into_iter()
             .map(unpack)
             .collect()
