@@ -1,37 +1,83 @@
 //! What a farm costs: two one-thread workers against two in-process threads, and a run that is
 //! scraped every second against one that is not. `cargo build --release --workspace` first.
+//!
+//! A machine's speed drifts by more than these costs. So the two sides of a ratio run in short turns, each frozen
+//! while the other runs, and only a side's own turns count as its time.
 
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use contango_quant::estimate::Estimate;
 use contango_tests::nats::{NatsServer, free_port, start_worker, worker_command};
-use contango_tests::{TestJob, finish, http};
+use contango_tests::process::{Process, signal_together};
+use contango_tests::{TestJob, http};
 
-/// The mean ratio of two sides' times, and its standard error. They take turns to go first, so that a drift of the
-/// machine's speed cancels.
-fn ratio(rounds: usize, measured: impl Fn() -> f64, plain: impl Fn() -> f64) -> Estimate {
-    let pair = |round: usize| {
-        let first = round.is_multiple_of(2).then(&plain);
-        (measured() / first.unwrap_or_else(&plain)).ln()
-    };
-    let log = Estimate::from_blocks((0..rounds).map(pair).collect::<Vec<_>>());
-    Estimate { value: log.value.exp(), stderr: log.value.exp() * log.stderr }
+const TURN: Duration = Duration::from_millis(250);
+const END_CHECK: Duration = Duration::from_millis(5);
+
+/// A run, frozen between its turns with the processes that serve it.
+struct Side<'a> {
+    run: Process,
+    services: Vec<&'a Process>,
+    time: Duration,
 }
 
-fn seconds(job: &TestJob, flags: &[&str]) -> f64 {
-    std::fs::remove_dir_all(job.file("out")).ok();
-    let mut run: Command = job.run_command("out");
-    let started = Instant::now();
-    finish(run.args(flags)).succeeds();
-    started.elapsed().as_secs_f64()
+impl<'a> Side<'a> {
+    fn start(job: &TestJob, out: &str, flags: &[&str], services: Vec<&'a Process>) -> Self {
+        std::fs::remove_dir_all(job.file(out)).ok();
+        let side =
+            Self { run: Process::spawn(job.run_command(out).args(flags)), services, time: Duration::ZERO };
+        side.signal("STOP");
+        side
+    }
+
+    fn signal(&self, name: &str) {
+        signal_together(self.services.iter().copied().chain([&self.run]), name);
+    }
+
+    /// Returns whether it needs another.
+    fn take_turn(&mut self) -> bool {
+        if !self.run.is_running() {
+            return false;
+        }
+        self.signal("CONT");
+        let started = Instant::now();
+        while started.elapsed() < TURN && self.run.is_running() {
+            thread::sleep(END_CHECK);
+        }
+        let goes_on = self.run.is_running();
+        if goes_on {
+            self.signal("STOP");
+        }
+        self.time += started.elapsed();
+        goes_on
+    }
+
+    /// Its time over that of the same job on two threads.
+    fn against_threads(mut self, job: &TestJob) -> f64 {
+        let mut plain = Side::start(job, "plain", &["--threads", "2"], Vec::new());
+        while plain.take_turn() | self.take_turn() {}
+        plain.run.finish().succeeds();
+        self.run.finish().succeeds();
+        self.time.div_duration_f64(plain.time)
+    }
 }
 
-fn scraped_seconds(job: &TestJob) -> f64 {
+/// The server and the workers are new, so their caches are as cold as a new run's.
+fn on_workers(job: &TestJob) -> f64 {
+    let server = NatsServer::start("the farm benchmark").expect("it needs nats-server");
+    let [one, other] =
+        [(); 2].map(|()| start_worker(worker_command(&server.url()).env("CONTANGO_LOG_LEVEL", "info")));
+    Side::start(job, "farm", &["--nats", &server.url()], vec![&server.process, &one, &other])
+        .against_threads(job)
+}
+
+fn scraped(job: &TestJob) -> f64 {
     let address = format!("127.0.0.1:{}", free_port());
     let (running, ended) = mpsc::channel::<()>();
-    std::thread::scope(|scope| {
+    thread::scope(|scope| {
         let address = &address;
         scope.spawn(move || {
             let mut scrapes = 0;
@@ -40,36 +86,33 @@ fn scraped_seconds(job: &TestJob) -> f64 {
             }
             assert!(scrapes > 0, "the run was never scraped");
         });
-        let took = seconds(job, &["--threads", "2", "--metrics", address]);
+        let ratio = Side::start(job, "scraped", &["--threads", "2", "--metrics", address], Vec::new())
+            .against_threads(job);
         drop(running);
-        took
+        ratio
     })
 }
 
+/// Prints the mean of so many ratios, and returns whether it is within `limit`.
+fn holds(what: &str, limit: f64, rounds: usize, ratio: impl Fn() -> f64) -> bool {
+    let mean = Estimate::from_blocks((0..rounds).map(|_| ratio()).collect::<Vec<_>>());
+    println!(
+        "{what:32}{:.3} ± {:.3} times as long as two threads (limit {limit})",
+        mean.value,
+        mean.half_width()
+    );
+    mean.value <= limit
+}
+
 fn main() -> ExitCode {
-    let Some(server) = NatsServer::start("the farm benchmark") else { return ExitCode::FAILURE };
     let (study, search) = (TestJob::example("paper"), TestJob::example("paper"));
     let search = search.remove("macro").remove("products").remove("risk");
     let search =
         search.set("search", "{ method = 'direct', global_evaluations = 200, local_evaluations = 60 }");
-    let on_threads = |job| seconds(job, &["--threads", "2"]);
-    let on_workers = |job| {
-        // New workers, whose caches are as cold as a new process's.
-        let _workers =
-            [(); 2].map(|()| start_worker(worker_command(&server.url()).env("CONTANGO_LOG_LEVEL", "info")));
-        seconds(job, &["--nats", &server.url()])
-    };
-    let ratios = [
-        ("two workers, the paper's study", 1.05, ratio(6, || on_workers(&study), || on_threads(&study))),
-        ("two workers, a short search", 1.05, ratio(12, || on_workers(&search), || on_threads(&search))),
-        ("scraped every second", 1.02, ratio(6, || scraped_seconds(&search), || on_threads(&search))),
+    let held = [
+        holds("two workers, a short search", 1.05, 6, || on_workers(&search)),
+        holds("scraped every second", 1.02, 6, || scraped(&search)),
+        holds("two workers, the paper's study", 1.05, 3, || on_workers(&study)),
     ];
-    for (what, limit, it) in ratios {
-        println!(
-            "{what:32}{:.3} ± {:.3} times as long as two threads (limit {limit})",
-            it.value,
-            it.half_width()
-        );
-    }
-    ExitCode::from(u8::from(ratios.iter().any(|&(_, limit, it)| it.value - it.half_width() > limit)))
+    ExitCode::from(u8::from(held.contains(&false)))
 }

@@ -26,6 +26,13 @@ pub fn eventually<T>(what: impl FnOnce() -> String, mut probe: impl FnMut() -> O
     panic!("waited in vain for {}", what());
 }
 
+/// Sends a signal to several processes at one moment.
+pub fn signal_together<'a>(processes: impl IntoIterator<Item = &'a Process>, name: &str) {
+    let ids: Vec<String> = processes.into_iter().map(|process| process.id().to_string()).collect();
+    let sent = Command::new("sh").args(["-c", &format!("kill -s {name} {}", ids.join(" "))]).status();
+    assert!(sent.unwrap().success());
+}
+
 pub struct Process {
     child: Child,
     log: Arc<Mutex<String>>,
@@ -87,8 +94,7 @@ impl Process {
 
     /// Sends a signal such as `TERM` or `STOP`.
     pub fn signal(&self, name: &str) {
-        let sent = Command::new("sh").args(["-c", &format!("kill -s {name} {}", self.id())]).status();
-        assert!(sent.unwrap().success());
+        signal_together([self], name);
     }
 
     pub fn is_running(&mut self) -> bool {
