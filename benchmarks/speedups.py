@@ -18,8 +18,8 @@ def forecast(title: str, *arguments: object) -> None:
 def main() -> None:
     forecast("The paper's study", jobs.job())
     forecast("The same with Subplex", jobs.job(search={"method": "direct"}))
-    # Only its parameters and prices are needed.
-    before = jobs.contango("run", jobs.desk_night(0), "--set", "risk={}", "--set", "numerics.pricing_paths=262144")
+    # Its results are as long to read with few paths.
+    before = jobs.contango("run", jobs.desk_night(0), "--set", "numerics.pricing_paths=131072")
     forecast("A night of six commodities and 1,000 notes", jobs.desk_night(1), "--from", before.out)
 
 

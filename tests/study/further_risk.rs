@@ -149,6 +149,16 @@ fn a_listed_option_is_hedged_by_itself() {
 }
 
 #[test]
+fn a_future_whose_options_are_beyond_the_model_is_named_as_unhedged() {
+    let quotes = "contract,expiry,strike,vol\nCLJ20,2020-03-17,60,0.3\nCLZ20,2020-03-17,45,0.3\n";
+    let job = flat().set("micro.a", "3").set("risk", "{ vega = true }").set("numerics.pricing_paths", "4096");
+    let results = job.write("futures_options.csv", quotes).results();
+    assert!(notice(&results, "unhedged").unwrap().ends_with("their vega: CLZ20."));
+    let legs = rows(&results["book"]["micro"]["vega_hedge"]);
+    assert!(legs.len() == 1 && legs[0]["contract"] == "CLJ20", "{legs:?}");
+}
+
+#[test]
 fn under_the_stochastic_model_each_is_what_another_run_gives() {
     let scenarios = "[{ name = 'both', futures = -0.1, vols = 0.05 }, { name = 'steeper', skew = 0.004 }, { name = 'flatter', skew = -0.004 }]";
     let risk = "{ vega = true, smile = true, gamma = true, theta = true, parameters = true }";

@@ -178,6 +178,12 @@ impl<'a> Keys<'a> {
         read
     }
 
+    /// The items of a list of tables; none if it is absent.
+    pub fn tables(&mut self, key: &'static str) -> Vec<Table> {
+        let items = |value: &Value| value.as_array()?.iter().map(|item| item.as_table().cloned()).collect();
+        self.get(key, format_args!("a list of tables, each headed [[{key}]]"), items).unwrap_or_default()
+    }
+
     /// The keys of a table; none if it is absent.
     pub fn section(&mut self, key: &'static str) -> Self {
         let table = self.get(key, "a table", |value| value.as_table().cloned());

@@ -35,13 +35,8 @@ pub fn read(
     has_level: bool,
     problems: &Problems,
 ) -> Trades {
-    let tables = job.get("products", "a list of tables, each headed [[products]]", |value| {
-        value.as_array()?.iter().map(|item| item.as_table().cloned()).collect::<Option<Vec<Table>>>()
-    });
-    let (tables, scripts) = (
-        tables.unwrap_or_default(),
-        setting.map(|setting| scripts(job.section("scripts"), setting)).unwrap_or_default(),
-    );
+    let tables = job.tables("products");
+    let scripts = setting.map(|setting| scripts(job.section("scripts"), setting)).unwrap_or_default();
     let source = setting.and_then(|setting| setting.table(job, "book", book_table::FIELDS));
     let rows = source.as_ref().map(|source| book_table::read(source, problems)).unwrap_or_default();
     if tables.len() + rows.len() > limits::PRODUCTS {

@@ -9,9 +9,7 @@ use super::keys::{Keys, as_number};
 const REST: &str = "rest";
 
 pub fn read(job: &mut Keys) -> Vec<Scenario> {
-    let tables = job.get("scenarios", "a list of tables, each headed [[scenarios]]", |value| {
-        value.as_array()?.iter().map(|item| item.as_table().cloned()).collect::<Option<Vec<Table>>>()
-    });
+    let tables = job.tables("scenarios");
     let scenario = |(position, table): (usize, Table)| {
         let (mut keys, mut scenario) =
             (job.inner(&format!("scenarios.{position}"), table), Scenario::default());
@@ -26,7 +24,7 @@ pub fn read(job: &mut Keys) -> Vec<Scenario> {
         scenario.correlations = keys.get("correlations", "a number", as_number).unwrap_or_default();
         scenario
     };
-    tables.into_iter().flatten().enumerate().map(scenario).collect()
+    tables.into_iter().enumerate().map(scenario).collect()
 }
 
 fn moves(value: &Value) -> Option<Moves> {

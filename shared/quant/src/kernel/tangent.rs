@@ -167,6 +167,7 @@ vectorised! {
             tangents[path] = held;
             across_lanes();
         }
+        // A sum that the compiler could see would have it count across the lanes inside the loop.
         std::hint::black_box(capped).0.iter().sum()
     }
 }

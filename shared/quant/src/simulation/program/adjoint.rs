@@ -1,6 +1,6 @@
 //! The derivatives of a program's result by its readings, from one pass backwards.
 
-use super::{Instruction, Kind, Machine, Operand, Program, Readings, Shape, Source};
+use super::{Instruction, Kind, Machine, Operand, Program, RAMP_SLOPE, Readings, Shape, Source};
 use crate::graph::Operation;
 use crate::kernel::simd::vectorised;
 use crate::kernel::{TILE, Tile};
@@ -67,7 +67,8 @@ impl Adjoints {
 
 #[inline(always)]
 fn smooth_slope(u: f32) -> f32 {
-    if u.abs() < 1.0 { 45.0 / 32.0 + u * u * (-150.0 / 32.0 + u * u * (105.0 / 32.0)) } else { 0.0 }
+    let [constant, square, fourth] = RAMP_SLOPE;
+    if u.abs() < 1.0 { constant + u * u * (square + u * u * fourth) } else { 0.0 }
 }
 
 /// `slopes` gives those by both sources, from them and the result. It clears `weights`.

@@ -92,9 +92,12 @@ pub(super) enum Width {
     OfDeviation(f64),
 }
 
-/// The slope of a ramp that runs from `u = -1` to 1: a kernel of fourth order.
+/// The slope of a ramp that runs from `u = -1` to 1, by powers of `u²`: a kernel of fourth order.
+const RAMP_SLOPE: [f32; 3] = [45.0 / 32.0, -150.0 / 32.0, 105.0 / 32.0];
+
 pub(super) fn ramp_slope(u: f64) -> f64 {
-    (45.0 + u * u * (-150.0 + u * u * 105.0)) / 32.0
+    let [constant, square, fourth] = RAMP_SLOPE.map(f64::from);
+    constant + u * u * (square + u * u * fourth)
 }
 
 /// A mean, as a sum of tallies.
