@@ -4,8 +4,10 @@
 //! at the readings, so a further trade and a further direction each cost little.
 
 mod series;
+mod table;
 
 use self::series::{Exposures, SeriesTangents};
+use self::table::TangentTable;
 use super::book::{Book, Reading};
 use super::record::Record;
 use super::walk::Walk;
@@ -13,12 +15,6 @@ use super::{Asked, Simulation, index, totals};
 use crate::kernel::simd::vectorised;
 use crate::kernel::tangent::{LANES, Row, across_lanes};
 use crate::kernel::{TILE, Tile};
-
-type Rows = Box<Tile<Row>>;
-
-fn zero_rows() -> Rows {
-    Box::new(Tile::splat(Row::ZERO))
-}
 
 const ALL_PATHS: [u8; TILE] = {
     let (mut paths, mut path) = ([0; TILE], 0);
@@ -100,15 +96,15 @@ impl Simulation<'_> {
     }
 }
 
-/// The changes of the logarithms of one tile's readings. Each list by group has `None` where it is always zero.
+/// The changes of the logarithms of one tile's readings.
 pub(super) struct TangentRecord<'a> {
     simulation: &'a Simulation<'a>,
     book: &'a Book,
     groups: &'a [Group],
     series: Vec<SeriesTangents<'a>>,
-    /// This and the next are by the book's, and then by group.
-    readings: Vec<Vec<Option<Rows>>>,
-    extremes: Vec<Vec<Option<Rows>>>,
+    /// This and the next are in the book's order.
+    readings: TangentTable,
+    extremes: TangentTable,
     exposures: Exposures,
 }
 
@@ -121,15 +117,18 @@ impl<'a> TangentRecord<'a> {
                 paths.tangents.push((number, vec![Tile::splat(Row::ZERO); paths.variances.len()]));
             }
         }
-        let rows = |series: usize, close: usize| {
-            groups.iter().map(|group| group.is_moving(series, close).then(zero_rows)).collect()
-        };
         Self {
             series: (0..simulation.baskets.len())
                 .map(|series| SeriesTangents::new(simulation, series, groups))
                 .collect(),
-            readings: book.readings.iter().map(|reading| rows(reading.series, reading.close)).collect(),
-            extremes: book.watches.iter().map(|&(watch, last)| rows(watch.series, last)).collect(),
+            readings: TangentTable::new(
+                groups,
+                book.readings.iter().map(|reading| (reading.series, reading.close)),
+            ),
+            extremes: TangentTable::new(
+                groups,
+                book.watches.iter().map(|&(watch, last)| (watch.series, last)),
+            ),
             exposures: Exposures::default(),
             simulation,
             book,
@@ -139,7 +138,7 @@ impl<'a> TangentRecord<'a> {
 
     pub fn start(&mut self) {
         self.series.iter_mut().for_each(SeriesTangents::start);
-        self.extremes.iter_mut().flatten().flatten().for_each(|rows| rows.fill(Row::ZERO));
+        self.extremes.clear();
     }
 
     /// Follows `walk` to a close that `base` has recorded.
@@ -159,22 +158,25 @@ impl<'a> TangentRecord<'a> {
                 setters[count % TILE] = path as u8;
                 count += usize::from(growth * levels[path] == base.extremes[at][path]);
             }
-            series[watch.series].read(walk, close, exposures, &setters[..count], &mut self.extremes[at]);
+            series[watch.series].read(walk, close, exposures, &setters[..count], self.extremes.of_mut(at));
         }
         for (number, reading) in book.readings_on(close) {
             match book.watch_of(reading) {
                 Some(watch) => {
-                    let pairs = self.readings[number].iter_mut().zip(&self.extremes[watch]);
-                    pairs
-                        .filter_map(|(own, extreme)| own.as_mut().zip(extreme.as_ref()))
-                        .for_each(|(own, extreme)| own.copy_from_slice(&extreme[..]));
+                    // By its last close, the watch has every group that moves an earlier reading of it.
+                    let mut extremes = self.extremes.of(watch);
+                    for (group, own) in self.readings.of_mut(number) {
+                        if let Some((_, extreme)) = extremes.find(|&(other, _)| other == group) {
+                            own.copy_from_slice(&extreme[..]);
+                        }
+                    }
                 }
                 None => series[reading.series].read(
                     walk,
                     close,
                     exposures,
                     &ALL_PATHS,
-                    &mut self.readings[number],
+                    self.readings.of_mut(number),
                 ),
             }
         }
@@ -190,8 +192,8 @@ impl<'a> TangentRecord<'a> {
         let simd = self.simulation.simd;
         for reading in readings.iter().map(|&reading| reading as usize) {
             index::scale(simd, &levels[reading], &mut adjoints[reading]);
-            for (rows, sums) in self.readings[reading].iter().zip(&mut *sums) {
-                rows.as_ref().inspect(|rows| add_weighted(simd, &adjoints[reading], rows, sums));
+            for (group, rows) in self.readings.of(reading) {
+                add_weighted(simd, &adjoints[reading], rows, &mut sums[group]);
             }
             adjoints[reading].fill(0.0);
         }

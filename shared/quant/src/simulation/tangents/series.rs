@@ -3,7 +3,7 @@
 //! A level is its units times the value of a basket. So its change is that of the units, which rolls
 //! add to, plus each holding's change times its share of the basket.
 
-use super::{ALL_PATHS, Group, Kind, Rows, zero_rows};
+use super::{ALL_PATHS, Group, Kind};
 use crate::kernel::Tile;
 use crate::kernel::simd::{Simd, vectorised};
 use crate::kernel::tangent::{Row, across_lanes};
@@ -11,6 +11,12 @@ use crate::simulation::Simulation;
 use crate::simulation::holdings::Vintage;
 use crate::simulation::index::{Position, Reweighted, add_position, divide, multiply, scale};
 use crate::simulation::walk::Walk;
+
+type Rows = Box<Tile<Row>>;
+
+fn zero_rows() -> Rows {
+    Box::new(Tile::splat(Row::ZERO))
+}
 
 /// Something that a basket's value depends on.
 #[derive(Clone, Copy, PartialEq)]
@@ -197,22 +203,19 @@ impl<'a> SeriesTangents<'a> {
     }
 
     /// Writes the changes of the level at the latest close on some `paths`, by group.
-    pub fn read(
+    pub fn read<'r>(
         &self,
         walk: &Walk,
         close: usize,
         exposures: &mut Exposures,
         paths: &[u8],
-        changes: &mut [Option<Rows>],
+        changes: impl Iterator<Item = (usize, &'r mut Tile<Row>)>,
     ) {
         let basket = &self.simulation.baskets[self.series].by_close[close];
         let held = if basket.rolls { &basket.after } else { &basket.before };
         exposures.sums.clear();
         exposures.add(self.simulation.simd, walk, (held, walk.series[self.series].reweighted.first()), 1.0);
-        for (at, rows) in
-            changes.iter_mut().enumerate().filter(|&(at, _)| self.groups[at].is_moving(self.series, close))
-        {
-            let Some(rows) = rows else { continue };
+        for (at, rows) in changes.filter(|&(at, _)| self.groups[at].is_moving(self.series, close)) {
             match &self.units[at] {
                 Some(units) => copy_rows(self.simulation.simd, units, paths, rows),
                 // The rate's only lane.
